@@ -1,0 +1,1 @@
+"""Power-flow engines, the links to a DERMS, and the log."""
