@@ -81,10 +81,11 @@ def operator_service(operator: Operator) -> web.Application:
     return application
 
 
-def _python_object(where: str, name: str, folder: Path) -> object:
+def python_object(where: str, name: str, folder: Path) -> object:
+    """From a module, or from a file of the user's."""
     if not where.endswith(".py"):
         return getattr(importlib.import_module(where), name)
-    spec = importlib.util.spec_from_file_location("gridproof_operator", folder / where)
+    spec = importlib.util.spec_from_file_location(f"gridproof_{Path(where).stem}", folder / where)
     assert spec and spec.loader
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
@@ -101,7 +102,7 @@ def operator_from(text: str, folder: Path, timeout: float) -> Operator:
     if not (where and name):
         raise UsageError(f"the operator {text!r} is not prompt, a URL, FILE.py:NAME or MODULE:NAME")
     try:
-        found = _python_object(where, name, folder)
+        found = python_object(where, name, folder)
         return PythonOperator(found() if isinstance(found, type) else found)
     except Exception as error:  # the user's own code runs here
         raise UsageError(f"cannot load the operator {text}: {error!r}") from error

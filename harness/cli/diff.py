@@ -13,7 +13,7 @@ from gridproof.cli.reading import Reading, reads_files
 @reads_files
 def diff(
     reference: Annotated[Path, Argument(metavar="REFERENCE", help="What is taken to be right.")],
-    candidate: Annotated[Path, Argument(metavar="CANDIDATE", help="FSGIM results or energy usage, in any form.")],
+    candidate: Annotated[Path, Argument(metavar="CANDIDATE", help="FSGIM results, usage, 2030.5 or grid services.")],
     options: Reading,
     strict: Strict = False,
     json: JsonFile = None,

@@ -5,6 +5,7 @@ import typer
 from gridproof.cli import (
     generate_facility,
     generate_fsgim,
+    generate_grid,
     generate_mv,
     generate_openadr2,
     generate_sep2,
@@ -19,3 +20,6 @@ app.command("usage")(generate_usage.usage)
 app.command("openadr2")(generate_openadr2.openadr2)
 app.command("sep2")(generate_sep2.sep2)
 app.command("mv")(generate_mv.mv)
+app.command("feeder")(generate_grid.feeder)
+app.command("services")(generate_grid.services)
+app.command("scenario")(generate_grid.scenario)

@@ -23,6 +23,7 @@ from gridproof.cli import (
     run,
     selftest,
     serve,
+    simulate,
     usage,
     validate,
 )
@@ -50,6 +51,7 @@ app.command("convert")(convert.convert)
 app.add_typer(usage.app, name="usage")
 app.add_typer(meter.app, name="meter")
 app.add_typer(mv.app, name="mv")
+app.add_typer(simulate.app, name="simulate")
 app.add_typer(report.app, name="report")
 app.command("pki")(pki.pki)
 app.command("query")(query.query)

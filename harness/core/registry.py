@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeVar
 from gridproof.core.errors import UsageError
 
 T = TypeVar("T")
-Group = Literal["suite", "device", "adapter", "format"]
+Group = Literal["suite", "device", "adapter", "format", "der_source"]
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
@@ -34,7 +34,7 @@ def names(group: Group) -> list[str]:
 
 
 def load(group: Group, name: str) -> Any:
-    point = pick(group, name, _points(group))
+    point = pick("DER-S" if group == "der_source" else group, name, _points(group))
     try:
         return point.load()
     except ImportError as error:

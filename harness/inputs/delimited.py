@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
 from gridproof.core.errors import InputError
 from gridproof.inputs.tables import Sheet, is_filled
@@ -39,12 +40,40 @@ def _unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and FORMULA_START.match(cell) else cell
 
 
-def parse_csv(text: str, place: str) -> Sheet:
+def _dialect(text: str) -> tuple[str, str]:
+    """The delimiter, and the text without the line that may state it."""
     stated = re.match(r'"?sep=(.)"?[,;]*(?:\r\n|\r|\n)', text, re.IGNORECASE)
-    if stated and stated[1] in _DELIMITERS:
-        delimiter, text = stated[1], text[stated.end() :]
-    else:
-        delimiter = _delimiter(text)
+    return (stated[1], text[stated.end() :]) if stated and stated[1] in _DELIMITERS else (_delimiter(text), text)
+
+
+def guarded(cell: str) -> str:
+    return f"'{cell}" if FORMULA_START.match(cell) else cell
+
+
+def _lines(pieces: Iterable[str]) -> Iterator[str]:
+    rest = ""
+    for piece in pieces:
+        *whole, rest = io.StringIO(rest + piece, newline="").readlines() or [""]
+        yield from whole
+    yield rest
+
+
+def stream_csv(pieces: Iterator[str], place: str) -> tuple[str, Iterator[tuple[int, list[str]]]]:
+    """For a file too long to hold: its delimiter, and the rows that have something, each with its number."""
+    delimiter, head = _dialect(next(pieces, ""))
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        reader = csv.reader(_lines(chain([head], pieces)), delimiter=delimiter, skipinitialspace=True)
+        try:
+            yield from ((reader.line_num, row) for row in reader if any(map(is_filled, row)))
+        except csv.Error as error:
+            raise InputError.at(f"{place} row {reader.line_num}", f"is not CSV: {error}") from error
+
+    return delimiter, rows()
+
+
+def parse_csv(text: str, place: str) -> Sheet:
+    delimiter, text = _dialect(text)
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     rows = []
     try:

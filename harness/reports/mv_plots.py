@@ -5,31 +5,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib import dates
-from matplotlib.figure import Figure
 
 from gridproof.inputs.zones import Zone
+from gridproof.standards.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, finished, new_axes
 from gridproof.standards.mv.bills import PARTS, Bill
 from gridproof.standards.mv.days import DAY, Floats, Span, walls
 from gridproof.standards.mv.figures import Timeline
-from gridproof.standards.svg import svg_text
 
-_BLUE, _ORANGE, _GREEN, _PURPLE, _GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "0.5"
 _MOST_STEPS = 4500
-
-
-def _axes(label: str, height: float = 3.2) -> tuple[Figure, Any]:
-    axes = (figure := Figure(figsize=(10, height), layout="constrained")).subplots()
-    axes.set_ylabel(label)
-    axes.grid(axis="y", color="0.9")
-    axes.set_axisbelow(True)
-    axes.spines[["top", "right"]].set_visible(False)
-    return figure, axes
-
-
-def _svg(figure: Figure) -> str:
-    if len(figure.axes[0].get_legend_handles_labels()[0]) > 1:
-        figure.legend(loc="outside upper right", ncols=5, frameon=False)
-    return svg_text(figure)
 
 
 def _in_time(axes: Any, edges: Floats, zone: Zone, shaded: Span | None) -> Floats:
@@ -53,9 +36,9 @@ def load_plot(timeline: Timeline, zone: Zone, event: Span | None = None) -> str:
     """Too many intervals to tell apart are drawn as means of 24 hours."""
     edges = timeline.edges
     size = max(round(DAY / (edges[1] - edges[0])), 1) if len(edges) > _MOST_STEPS else 1
-    figure, axes = _axes("kW" if size == 1 else "kW, mean of each day", 3.6)
+    figure, axes = new_axes("kW" if size == 1 else "kW, mean of each day", 3.6)
     days = _in_time(axes, np.append(edges[:-1:size], edges[-1]), zone, event)
-    for label, values, colour in (("baseline", timeline.baseline_kw, _ORANGE), ("actual", timeline.actual_kw, _BLUE)):
+    for label, values, colour in (("baseline", timeline.baseline_kw, ORANGE), ("actual", timeline.actual_kw, BLUE)):
         axes.stairs(
             _means(values, size),
             days,
@@ -65,27 +48,27 @@ def load_plot(timeline: Timeline, zone: Zone, event: Span | None = None) -> str:
             linewidth=1.4 if len(days) < 800 else 0.7,
         )
     axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
-    return _svg(figure)
+    return finished(figure)
 
 
 def running_plot(edges: Floats, steps: Floats, label: str, zone: Zone, event: Span | None = None) -> str:
     """What was not compared is grey."""
-    figure, axes = _axes(label, 2.6)
+    figure, axes = new_axes(label, 2.6)
     days, total = _in_time(axes, edges, zone, event), np.append(0, np.nancumsum(steps))
-    axes.plot(days, total, color=_GREEN)
+    axes.plot(days, total, color=GREEN)
     if np.isnan(steps).any():
         unknown = np.append(np.isnan(steps), False) | np.append(False, np.isnan(steps))
-        axes.plot(days, np.where(unknown, total, np.nan), color=_GREY, linewidth=3)
+        axes.plot(days, np.where(unknown, total, np.nan), color=GREY, linewidth=3)
     axes.axhline(0, color="0.6", linewidth=0.6)
-    return _svg(figure)
+    return finished(figure)
 
 
 def bills_plot(bills: Sequence[Bill]) -> str:
-    figure, axes = _axes("cost")
+    figure, axes = new_axes("cost")
     months, top = [each.month for each in bills], np.zeros(len(bills))
-    for part, colour in zip(PARTS, (_BLUE, _ORANGE, _GREEN, _GREY, _PURPLE), strict=True):
+    for part, colour in zip(PARTS, (BLUE, ORANGE, GREEN, GREY, PURPLE), strict=True):
         if (amounts := np.array([each.charges[part] for each in bills])).any():
             axes.bar(months, amounts, bottom=np.where(amounts < 0, 0, top), color=colour, label=part.replace("_", " "))
             top += np.maximum(amounts, 0)
     axes.set_xticks(months[:: len(months) // 13 + 1])
-    return _svg(figure)
+    return finished(figure)

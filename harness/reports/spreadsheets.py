@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gridproof.core.errors import UsageError
 from gridproof.core.files import replacing, write_text
-from gridproof.inputs.delimited import FORMULA_START
+from gridproof.inputs.delimited import guarded
 from gridproof.inputs.tables import column_letters
 from gridproof.reports.wording import printable
 
@@ -22,7 +22,7 @@ def _csv_cell(cell: Cell | Decimal) -> Cell:
         return str(cell).upper()
     if isinstance(cell, Decimal):
         return f"{cell:f}"
-    return f"'{cell}" if isinstance(cell, str) and FORMULA_START.match(cell) else cell
+    return guarded(cell) if isinstance(cell, str) else cell
 
 
 class _Echo:

@@ -10,7 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats, Ints, Phasors, Flags = NDArray[np.float64], NDArray[np.intp], NDArray[np.complex128], NDArray[np.bool_]
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Phasors = NDArray[np.complex128]
+Flags = NDArray[np.bool_]
 SPLIT_PHASE = "s1", "s2"
 DEAD = 0.1
 """In per unit. A node below it is cut off, which is no violation of a limit."""

@@ -57,3 +57,33 @@ def read_platform_config(path: Path) -> PlatformConfig:
             raise InputError.at(f"{path}{line}", "is neither JSON nor a Python literal") from error
     parts = validated(_Parts, document, str(path))
     return PlatformConfig(document, parts.power_system_config.Line_name, parts.simulation_config)
+
+
+def scenario_text(config: PlatformConfig, name: str) -> str:
+    """The scenario file that does the same on the embedded engine."""
+    given = config.simulation
+    if given.timestep_increment != 1000:
+        raise InputError.at(f"{name} timestep_increment", f"is {given.timestep_increment} ms, and a step here is 1000")
+    feeder, remark = {
+        IEEE_13: ("ieee13", "the bundled IEEE 13-node feeder, with DER-EMs and groups of its own"),
+        PSU: ("Master.dss", "Portland State's feeder, which is not bundled: give its path"),
+    }.get(config.feeder.upper(), ("feeder.dss", "give the path of the feeder in OpenDSS's form; CIM is not read"))
+    return f"""\
+# Imported from {json.dumps(name)}. Its simulator, solver, load schedule, ZIP fractions and houses are
+# GridLAB-D's, and are not carried over: the loads are as the feeder's file has them.
+format = 1
+feeder = "{feeder}"  # {remark}
+start = {given.start_time}
+duration = {given.duration}
+load_scale = {given.model_creation_config.load_scaling_factor!r}
+# real_time = true  # run_realtime was {given.run_realtime}; a run with an outside DERMS is in real time anyway
+
+# The original keeps these in its script:
+# der_ems = "der.txt"
+# topology = "topology.xml"
+# [[der_s]]
+# kind = "historical"
+# path = "inputs.csv"
+# [operator]
+# services = "manually_posted_service_input.xml"
+"""

@@ -1,0 +1,8 @@
+"""`gridproof simulate`: one subcommand for each experiment."""
+
+import typer
+
+from gridproof.cli import simulate_grid
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Run a feeder through time.")
+app.command("grid")(simulate_grid.grid)
