@@ -16,6 +16,7 @@ from gridproof.inputs.config import read_config
 from gridproof.standards.meters.classes import read_class
 from gridproof.standards.meters.profiles import read_profile
 from gridproof.standards.sep2.program_json import program_from, program_json
+from support.grid import powers
 from support.meters import served
 from support.outside import ROOT
 
@@ -125,3 +126,32 @@ def test_the_mv_commands_and_the_python_examples(gridproof, capfd):
     ):
         exec(blocks(f"docs/{page}.md", "python")[0], {})
         assert said in capfd.readouterr().out
+
+
+def test_the_grid_commands_and_examples(gridproof):
+    for line in (blocks("docs/grid.md", "sh")[0] + blocks("docs/grid-services.md", "sh")[0]).splitlines():
+        assert gridproof(*shlex.split(line, comments=True)[1:]).status == 0, line
+    Path("inputs.csv").write_text("Time,a,a_loc\n1570041114,500,632\n")
+    Path("kiln.py").write_text(blocks("docs/grid.md", "python")[0])
+    Path("one.toml").write_text(
+        blocks("docs/grid.md", "toml")[0] + '[[der_s]]\nkind = "kiln.py:Kiln"\nlocation = "634"'
+    )
+    assert gridproof("simulate", "grid", "one.toml", "-o", "out").status == 0
+    assert powers("kiln")[:2] == pytest.approx([9000 + 2000j, 0], abs=0.1)
+    Path("two.toml").write_text(blocks("docs/grid-services.md", "toml")[0])
+    verdicts = gridproof("simulate", "grid", "two.toml", "-o", "out", "--json", "-").verdicts
+    assert (verdicts["blackstart-1.ramp"], verdicts["frequency-1.amount"], "fail" in verdicts.values()) == (
+        "pass",
+        "pass",
+        False,
+    )
+
+
+def test_each_requirement_of_the_grid_profile_has_a_test_that_exists():
+    table = (ROOT / "docs/grid.md").read_text(encoding="utf-8").partition("## The profile's requirements")[2]
+    counts = {"ME": 7, "DER": 8, "GO": 7, "EDM": 11, "MC": 11}
+    assert set(re.findall(r"\b[A-Z]{2,3}[01][0-9]\b", table)) == {
+        f"{p}{n + 1:02}" for p, last in counts.items() for n in range(last)
+    }
+    tests = "".join(each.read_text(encoding="utf-8") for each in ROOT.glob("tests/**/*.py"))
+    assert [name for name in re.findall(r"`(test_\w+)`", table) if f"def {name}(" not in tests] == []

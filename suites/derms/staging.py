@@ -63,7 +63,7 @@ class Stage:
         group, respond, amount, files = self.groups[0], self._terms.respond, self._amounts[kind], self._feeder_files()
         rise, operator = respond + _RISE + 1, dict[str, Any]()
         # Long enough ahead that starting at once shows, and long enough to be judged steady.
-        at, length = max(self._notice, rise + _RISE) + 1, 2 * rise + 10
+        at, length = max(self._notice, rise + _RISE + 12) + 1, 2 * rise + 10
         scenario: dict[str, Any] = {"feeder": "feeder.dss", "der_ems": "der_ems.txt", "topology": "topology.xml"}
         scenario |= {"start": start, "duration": at + length + rise + AFTERMATH, "der_s": list(self._ders)}
         service = Service(

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from math import nan
 from types import SimpleNamespace
 from typing import Any
@@ -89,13 +90,18 @@ class ThreeMethods(DerSource):
         return Powers(power)
 
 
+@cache
+def _registered(name: str) -> object:
+    return registry.load("der_source", name)
+
+
 def source_of(table: Mapping[str, Any], context: Context, place: str) -> DerSource:
     settings = dict(table)
     if not isinstance(name := settings.pop("kind", None), str):
         raise InputError.at(f"{place}.kind", f"is missing; there are: {', '.join(registry.names('der_source'))}")
     where, _, inside = name.rpartition(":")
     try:
-        kind: Any = python_object(where, inside, context.folder) if where else registry.load("der_source", name)
+        kind: Any = python_object(where, inside, context.folder) if where else _registered(name)
     except UsageError as error:
         raise InputError.at(f"{place}.kind", str(error)) from error
     except Exception as error:  # the user's own code runs here

@@ -95,7 +95,10 @@ class Delivery:
 
         more = f"; the first {_MOST_NAMED} are named" * (len(order) > _MOST_NAMED)
         return Trace(
-            label, str(len(order)), f"{self._when(then.time)}{more}", children=tuple(map(one, order[:_MOST_NAMED]))
+            label,
+            str(len(order)),
+            f"{self._when(then.time)}, as changes in consumption{more}",
+            children=tuple(map(one, order[:_MOST_NAMED])),
         )
 
     def _short(self, time: float) -> Trace:

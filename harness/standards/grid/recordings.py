@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from math import nan
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -114,7 +113,7 @@ class History:
     def rows(self) -> Iterator[Row]:
         (delimiter, rows), count, size, last = self._open(), len(self.inputs), len(self._header), -1
         columns = [column + part for part in range(self._width - 1) for column in range(1, size, self._width)]
-        pick, no_vars = itemgetter(*columns), np.zeros(count)
+        no_vars = np.zeros(count)
         for number, cells in rows:
             if len(cells) < size or any(map(is_filled, cells[size:])):
                 why = f"has {len(cells)} cells, and the header has {size}; is it cut short, or a comma inside a number?"
@@ -130,7 +129,8 @@ class History:
                     self._place(0, number), f"{time} is not later than the row before; sort the rows by time"
                 )
             try:
-                values = np.array(pick(cells), float, ndmin=1) if delimiter == "," else None
+                picked = chain.from_iterable(cells[first : size : self._width] for first in range(1, self._width))
+                values = np.fromiter(map(float, picked), float, len(columns)) if delimiter == "," else None
             except ValueError:
                 values = None
             if values is None or not np.abs(values).max() <= _MOST_WATTS:

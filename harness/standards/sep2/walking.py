@@ -1,6 +1,7 @@
 """The links of a resource, and the programs that they lead to."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from urllib.parse import urljoin, urlsplit
 
 from gridproof.standards.sep2.programs import Program, event_of, modes_in
@@ -32,6 +33,7 @@ def origin(url: str) -> tuple[str, str, int] | None:
         return None
 
 
+@lru_cache(maxsize=16_384)
 def within(base: str, href: str) -> str | None:
     """The URL of an href; None if it leaves the origin of `base`."""
     try:
