@@ -137,6 +137,7 @@ def opendss_engine(
     warn: Callable[[str], None] = lambda _: None,
 ) -> Iterator[OpenDss]:
     """With `secondary`, it also measures the wires and loads of houses."""
+    altdss.Settings.AllowChangeDir = False  # or a new context moves the process to the folder of the first
     dss = altdss.NewContext()
     with TemporaryDirectory(prefix="gridproof-") as scratch:
         settings = dss.Settings

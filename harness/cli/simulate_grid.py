@@ -88,7 +88,7 @@ def grid(
     form = pick("form of log", log.lower(), {each: each for each in (*FILES, "none")}) if log else given.log.form
     changes = {"log": given.log.model_copy(update={"form": form}), "real_time": real_time or given.real_time}
     setting, outputs = Setting(given.model_copy(update=changes), scenario), Outputs(json, junit, html, [scenario])
-    written = [FILES[form]] * (form in FILES) + [REPORT] + [RESULT] * bool(given.derms)
+    written = [name for each, name in FILES.items() if each == form] + [REPORT] + [RESULT] * bool(given.derms)
     named = [scenario.parent / each["path"] for each in given.der_s if isinstance(each.get("path"), str)]
     check_outputs([output / each for each in written], [scenario, *named])
     terminal, started = outputs.terminal, time.time()

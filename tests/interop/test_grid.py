@@ -24,7 +24,7 @@ def rows(path):
 
 
 def drawn():
-    return log().query("equipment == 'vsource.source' and type == 'VA' and step == 1").value.sum() / 1000
+    return log().query("equipment == 'vsource.source' and type == 'VA' and time == time.min()").value.sum() / 1000
 
 
 @pytest.mark.parametrize("which", ["bundled", "EPRI's"])
@@ -60,11 +60,16 @@ def test_the_123_node_feeder(gridproof, data):
 
 def test_the_psu_feeder_runs_with_all_its_houses(gridproof, data):
     psu, groups = data / "feeders/psu", {1: 120, 2: 200, 3: 640}
+    at_dawn = {
+        "feeder": psu / "Master.dss",
+        "duration": 1,
+        "start": 1672552800,
+    }  # its first capacitor is off until 8:00
     keys = f'der_ems = "{psu}/EGoT13_der_psu.txt"\ntopology = "{psu}/psu_feeder_topology.xml"'
-    assert gridproof(*scenario(keys, feeder=psu / "Master.dss", duration=1)).status == 0
+    assert gridproof(*scenario(keys, **at_dawn)).status == 0
     assert (drawn().real, len(log().query("type == 'PNV'"))) == (pytest.approx(255.0, abs=0.1), 2329)
     batteries = [der_s("battery", location=f"group-{n}", count=count, idle=100) for n, count in groups.items()]
-    assert gridproof(*scenario(keys, *batteries, feeder=psu / "Master.dss", duration=1)).status == 0
+    assert gridproof(*scenario(keys, *batteries, **at_dawn)).status == 0
     assert drawn().real == pytest.approx(255.0 + 96, abs=0.5)
 
 
@@ -87,9 +92,7 @@ def on_ieee_13(data, *parts):
     )
 
 
-@pytest.mark.parametrize(
-    "name", ["TP_ME1_A_LogInput", "TP_ME1_A_LogInput2", "thesisfiginput", "2p_input2", "ders_1000", "ders_2000"]
-)
+@pytest.mark.parametrize("name", ["TP_ME1_A_LogInput2", "thesisfiginput", "2p_input2", "ders_1000", "ders_2000"])
 def test_the_originals_histories(gridproof, data, name):
     source = der_s("historical", path=str(path := data / f"me/historical/{name}.csv"))
     if name.startswith("ders"):
@@ -106,6 +109,12 @@ def test_the_originals_histories(gridproof, data, name):
     header, *table = csv.reader(path.read_text().splitlines())
     expected = {int(each[0]) - START: float(each[1]) for each in table if 0 < int(each[0]) - START <= 30}
     assert powers(header[1].removesuffix("_Watts")).real[: len(expected)] == pytest.approx(list(expected.values()))
+
+
+def test_ten_megawatts_behind_a_transformer_of_500_kva(gridproof, data):
+    source = der_s("historical", path=str(data / "me/historical/TP_ME1_A_LogInput.csv"))
+    ran = gridproof(*on_ieee_13(data, "initial_power = false", source))
+    assert (ran.status, "on bus 634, at 10,000 kW from LOGDER0001" in ran.err, log().step.max()) == (3, True, 6)
 
 
 def test_the_originals_list_of_der_ems_has_two_traps(gridproof, data):
@@ -160,7 +169,8 @@ def test_the_services_of_2024(gridproof, data):
         f"service{n}/{name}" for n in (3, 4) for name in ("power", "ramp")
     ]
     for topology, status in (("feeders/psu/psu_feeder_topology.xml", 2), ("me/config/psu_feeder_topology_2023.xml", 0)):
-        keys = f'feeder = "{data}/feeders/psu/Master.dss"\nstart = 1672552800\nduration = 70\ntopology = "{data / topology}"'
+        keys = f'feeder = "{data}/feeders/psu/Master.dss"\nstart = 1672552800\nduration = 70\n'
+        keys += f'topology = "{data / topology}"'
         Path("s.toml").write_text(f'{keys}\n[operator]\nservices = "{manual}"')
         ran = gridproof("simulate", "grid", "s.toml", "-o", "out", "--log", "none")
         assert (ran.status, "unknown group 7" in ran.err) == (status, bool(status))

@@ -3,9 +3,11 @@
 import asyncio
 import json
 import math
+import os
 import socket
 import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -18,8 +20,10 @@ from gridproof.core.target import Listen
 from gridproof.standards.grid import platform_messages as messages
 from gridproof.standards.grid.platform_config import read_platform_config
 from support import gridappsd as stand_in
+from support.grid import log
 from support.gridappsd import PASSWORD, PATIENCE, USER, bindings, output, recorded
 from support.outside import package, shared
+from support.servers import GRIDPROOF
 
 START = 1_700_000_000
 NOTHING = np.array([], np.intp), np.zeros(0), np.zeros(0)
@@ -320,12 +324,36 @@ FAILURES = [
 ]
 
 
+async def the_command(address, platform, folder):
+    def script(run):
+        for second in (1, 2, 3, 4):
+            run.publish(output(second))
+            run.tick(second)
+            run.wait(lambda: run.inputs)
+
+    platform.scripts["command"] = script
+    config = {"power_system_config": {"Line_name": "command"}, "simulation_config": {"start_time": 1, "duration": 1}}
+    (folder / "Config.txt").write_text(repr(config))
+    (folder / "i.csv").write_text(f"Time,a,a_loc\n{START},4500,632\n")
+    (folder / "s.toml").write_text(
+        f'start = {START}\nduration = 4\n[[der_s]]\nkind = "historical"\npath = "i.csv"\n'
+        f'[gridappsd]\naddress = "{address}"\nconfig = "Config.txt"\nuser = "{USER}"\npassword_env = "LAB_PASSWORD"\n'
+    )
+    command = *GRIDPROOF, "simulate", "grid", "s.toml", "-o", "out"
+    child = await asyncio.create_subprocess_exec(*command, cwd=folder, env=os.environ | {"LAB_PASSWORD": PASSWORD})
+    assert await child.wait() == 0
+    (update,) = (each for each in platform.runs["command"].inputs if each["command"] == "update")
+    assert -4500 in [each["value"] for each in update["input"]["message"]["forward_differences"]]
+    logged = log(folder / "out/measurements.csv")
+    assert (logged.time.max(), set(logged[logged.der_id == "a"].bus)) == (START + 4, {"632"})
+
+
 def test_over_stomp(tmp_path, monkeypatch):
     """One test with its cases side by side: the broker is slow to start, and the client's login sleeps for 2 s."""
 
     async def cases(broker, platform):
         platform.scripts["cut-off"] = lambda run: run.tick(1)
-        sound = a_whole_run, a_replay, a_wrong_password, a_cancelled_run
+        sound = a_whole_run, a_replay, a_wrong_password, a_cancelled_run, partial(the_command, folder=tmp_path)
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(case(broker.address, platform)) for case in (*sound, *FAILURES)]
             async with engine(broker.address, "cut-off") as running:

@@ -159,7 +159,8 @@ class Lamps:
 
     def assign_der_s_to_der_em(self):
         for id, bus in self.ids.items():
-            derAssignmentHandler.append_new_values_to_association_table({id: derAssignmentHandler.get_mRID_for_der_on_bus(bus)})
+            mrid = derAssignmentHandler.get_mRID_for_der_on_bus(bus)
+            derAssignmentHandler.append_new_values_to_association_table({id: mrid})
 
     def get_input_request(self):
         step = int(edmCore.sim_current_time) - %d

@@ -21,7 +21,7 @@ def verdicts():
 
 
 def test_a_low_voltage_is_answered_with_a_request(gridproof):
-    inputs = history("big_Watts,big_VARs,big_loc", t10="0,500000,675", t70="0,0,675")
+    inputs = history("big_Watts,big_VARs,big_loc", t10="0,950000,675", t70="0,0,675")
     inverters = der_s("inverter", location="675", watts=200_000, sun=0)
     rule = '[operator]\nmode = "automatic"\nvoltage = {duration = 40, watch = ["675"]}'
     gridproof(
@@ -62,7 +62,8 @@ def test_peaks_are_forecast_and_shifted(gridproof):
 
 
 def test_a_blackstart_opens_the_switch(gridproof):
-    event = "{kind = 'blackstart', switch = 'Line.671-692', group = 3, at = 15, duration = 20, overrun = 10, power = 4500, ramp = 900}"
+    event = "{kind = 'blackstart', switch = 'Line.671-692', group = 3, at = 15, duration = 20, "
+    event += "overrun = 10, power = 4500, ramp = 900}"
     heaters = der_s("water_heater", location="group-3", count=4, celsius=45)
     assert gridproof(*scenario(heaters, f"[operator]\nevents = [{event}]", REFERENCE, duration=100)).status == 0
     frame = log()

@@ -137,7 +137,8 @@ def derms_process():
     ) as child:
         try:
             sep2, services, operator = child.stdout.readline(), child.stderr.readline(), child.stderr.readline()
-            yield f'sep2 = "{sep2.strip()}"\nservices = "{services.split("=")[1].strip()}"\noperator = "{operator.split()[1]}"'
+            keys = {"sep2": sep2, "services": services.split("=")[1], "operator": operator.split()[1]}
+            yield "\n".join(f'{name} = "{value.strip()}"' for name, value in keys.items())
         finally:
             child.terminate()
 

@@ -10,11 +10,11 @@ from gridproof.standards.grid.services import Service, services_text
 START = 1570041113
 
 
-def scenario(*parts, duration=6, feeder="ieee13", **files):
+def scenario(*parts, duration=6, feeder="ieee13", start=START, **files):
     """The keywords name files, with _ for the dot."""
     for name, text in files.items():
         Path(".".join(name.rsplit("_", 1))).write_text(text)
-    head = [f'feeder = "{feeder}"'] * bool(feeder) + [f"start = {START}", f"duration = {duration}"]
+    head = [f'feeder = "{feeder}"'] * bool(feeder) + [f"start = {start}", f"duration = {duration}"]
     Path("scenario.toml").write_text("\n".join([*head, *parts]) + "\n")
     return "simulate", "grid", "scenario.toml", "-o", "out"
 

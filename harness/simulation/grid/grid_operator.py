@@ -167,7 +167,8 @@ class GridOperator:
         service = self.posted[at]
         if service.end - time <= rule.duration // 2 and service.end <= self._end:
             self.posted[at] = replace(service, interval_duration=time + rule.duration - service.begin)
-        if self._breaches[kind, group] > rule.hold + 2 * self._setting.terms.respond and at not in self._fell_short:
+        has_lasted = self._breaches[kind, group] > rule.hold + 2 * self._setting.terms.respond
+        if has_lasted and kind is Kind.VOLTAGE and at not in self._fell_short:  # the frequency is only a script
             self._fell_short.add(at)
             self._alert(f"{breach}, in spite of {service.service_name}")
 
