@@ -11,7 +11,7 @@ from gridproof.inputs.documents import parse_json
 from gridproof.inputs.text import decode
 
 
-def _object(reply: bytes) -> dict[str, Any]:
+def json_object(reply: bytes) -> dict[str, Any]:
     try:
         answer = parse_json(decode(reply, "the answer", advice="send UTF-8"), "the answer")
     except InputError as error:
@@ -25,11 +25,13 @@ async def answer_to(
     transport: Transport, request: Mapping[str, Json], is_refusal: Callable[[dict[str, Any]], object]
 ) -> dict[str, Any]:
     try:
-        return _object(await transport.exchange(json.dumps(request, ensure_ascii=False).encode(), "application/json"))
+        return json_object(
+            await transport.exchange(json.dumps(request, ensure_ascii=False).encode(), "application/json")
+        )
     except ErrorAnswer as error:
         # A refusal may come with an error status, but a crash is not a refusal: the body must say so.
         try:
-            answer = _object(error.body)
+            answer = json_object(error.body)
         except BadAnswer:
             raise error from None
         if is_refusal(answer):

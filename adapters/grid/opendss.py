@@ -85,7 +85,10 @@ class OpenDss:
             raise NoSolution(f"{_NOT_CONVERGED} in {self._solution.MaxIterations} iterations")
 
     async def step(self, time: int, changed: Ints, watts: Floats, vars: Floats) -> Phasors:
-        if len(changed) or self._midnight is None:  # kW first: it rescales kvar
+        return self.solve(time, watts, vars, is_changed=bool(len(changed)))
+
+    def solve(self, time: int, watts: Floats, vars: Floats, *, is_changed: bool = True) -> Phasors:
+        if is_changed or self._midnight is None:  # kW first: it rescales kvar
             self._loads._set_kW(watts / 1000, SetterFlags.AvoidFullRecalc)
             self._loads._set_kvar(vars / 1000, SetterFlags.AvoidFullRecalc)
         if self._midnight is None:
@@ -103,7 +106,14 @@ class OpenDss:
         has_moved, self._is_afresh = self._is_afresh or self._solution.ControlIterations > 1, False
         return self._gauges.read(volts, watts, vars, is_live, has_moved=has_moved)
 
+    def losses(self) -> float:
+        """In W, of all lines and transformers."""
+        return float(self._dss.Losses().real)
+
     async def switch(self, name: str, *, closed: bool) -> None:
+        self.operate(name, closed=closed)
+
+    def operate(self, name: str, *, closed: bool) -> None:
         line = self._gauges.switches[name]
         for terminal in (1, 2) if closed else (1,):
             (line.Close if closed else line.Open)(terminal, 0)

@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from gridproof.inputs.documents import check_format, parse_toml, validated
-from gridproof.inputs.text import read_settings
+from gridproof.inputs.documents import read_toml
 
 DEFAULT_FILE = Path("gridproof.toml")
 
@@ -66,6 +65,4 @@ def read_config(path: Path | None) -> tuple[Config, Path]:
     if path is None and not DEFAULT_FILE.exists():
         return Config(), Path()
     path = path or DEFAULT_FILE
-    document = parse_toml(read_settings(path), str(path))
-    check_format(document, str(path))
-    return validated(Config, document, str(path)), path.parent
+    return read_toml(Config, path), path.parent

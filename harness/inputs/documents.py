@@ -2,9 +2,11 @@
 
 import json
 import tomllib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from gridproof.core.errors import InputError, Problem, quoted
+from gridproof.inputs.text import read_settings
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -69,3 +71,10 @@ def validated(model: type[M], document: object, place: str) -> M:
             }.get(each["type"], each["msg"].removeprefix("Value error, ").removeprefix("Input "))
             problems.append(Problem(f"{place} {path}".strip(), message))
         raise InputError(problems) from error
+
+
+def read_toml(model: type[M], path: Path) -> M:
+    """A file of settings, with a format."""
+    document = parse_toml(read_settings(path), str(path))
+    check_format(document, str(path))
+    return validated(model, document, str(path))

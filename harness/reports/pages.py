@@ -23,7 +23,7 @@ def _data_url(text: str, media_type: str) -> str:
     return f"data:{media_type};base64,{base64.b64encode(text.encode('utf-8', 'replace')).decode()}"
 
 
-def render_page(name: str, **values: object) -> str:
+def render_page(name: str, /, **values: object) -> str:
     """`templates/NAME.html`, with NAME.css and NAME.js inside it."""
     environment = Environment(
         loader=PackageLoader("gridproof.reports"),

@@ -78,7 +78,7 @@ async def connect(bench: Bench) -> AsyncIterator[Trials]:
         raise UsageError("say how the DERMS takes services: --option services=URL, services=FILE or openadr=HOST:PORT")
     if "://" in (options.services or ""):
         bench.hide(web_target(options.services or "", options.token_env).secrets)
-    stage = Stage(bench.seed, Terms(options.respond, options.tolerance, options.low, options.high), options.notice)
+    stage = Stage(bench.seed, Terms(**options.model_dump(include=set(Terms._fields))), options.notice)
     async with contact_with(
         options, bench.target, bench.operator, Path(), stage.groups, bench.transcript, bench.clock
     ) as contact:

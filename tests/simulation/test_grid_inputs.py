@@ -86,6 +86,8 @@ def test_assignment_by_bus_and_by_group(gridproof):
         ([HISTORICAL], {"i_csv": history("a,l", t2="1,632", t1="1,632")}, "sort the rows by time"),
         ([HISTORICAL], {"i_csv": history("a,l", t1="nan,632")}, "'nan' is not a number"),
         ([HISTORICAL], {"i_csv": f"Time;a;l\n{START + 1};1.000;632"}, "could be 1 or 1000"),
+        ([HISTORICAL], {"i_csv": history("a_kW,l", t1="4.5,632")}, "these files are in W"),
+        ([HISTORICAL], {"i_csv": history("a_Watts,b_VARs,a_loc", t1="1,1,632")}, "is a column out of order?"),
         ([HISTORICAL], {}, "i.csv: cannot be read"),
         (
             ['der_ems = "d.txt"'],

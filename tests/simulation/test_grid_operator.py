@@ -116,8 +116,23 @@ def test_feedback_lets_the_derms_make_up_a_shortfall(gridproof):
         (der_s("battery", location="675"), one_service(), 70, "inconclusive"),
         (BATTERIES, one_service(), 20, "inconclusive"),
         (BATTERIES, one_service(duration=8), 70, "inconclusive"),
+        (der_s("battery", location="632", watts=20_000, wh=200), one_service(), 70, "pass"),
+        (
+            der_s("battery", location="632")
+            + "\n"
+            + der_s("inverter", location="633", watts=20_000, suns=[[16, 0.9], [17, 0.2]]),
+            one_service(),
+            70,
+            "pass",
+        ),
+        (
+            der_s("water_heater", location="632", count=4, celsius=46.9, litres=10),
+            one_service(power=18_000, ramp=600, duration=60),
+            130,
+            "inconclusive",
+        ),
     ],
-    ids=["more-than-it-has", "nothing-to-give", "run-too-short", "service-too-short"],
+    ids=["more-than-it-has", "nothing-to-give", "run-too-short", "service-too-short", "empty", "cloud", "twins-stop"],
 )
 def test_a_derms_is_not_blamed_for_the_scenario(gridproof, ders, service, duration, expected):
     gridproof(*scenario(ders, MANUAL, REFERENCE, "[log]\nform = 'none'", duration=duration, s_xml=service))
@@ -129,3 +144,8 @@ def test_two_services_on_the_same_ders_are_not_told_apart(gridproof):
     both = one.replace("</services>", one[one.index("<service1>") :].replace("service1", "service2"))
     gridproof(*scenario(BATTERIES, MANUAL, REFERENCE, duration=70, s_xml=both))
     assert (verdicts()["ask.amount"], verdicts()["ask (service2).amount"]) == ("inconclusive", "inconclusive")
+
+
+def test_a_service_that_is_over_before_the_run(gridproof):
+    ran = gridproof(*scenario(BATTERIES, MANUAL, REFERENCE, start=START + 200, s_xml=one_service()))
+    assert (ran.status, "over before it can be posted" in ran.out, verdicts()) == (3, True, {})

@@ -13,7 +13,7 @@ from gridproof.core.clock import SkippingClock
 from gridproof.core.selftest import run_against_device, selftest
 from gridproof.core.target import Listen
 from gridproof.fixtures.grid.derms import Derms
-from gridproof.fixtures.grid.planning import Planner
+from gridproof.fixtures.grid.planning import Order, Planner
 from gridproof.standards.grid.services import Feedback, Service
 from gridproof.suites.derms import suite
 from support.grid import der_s, one_service, operations, powers, scenario
@@ -160,3 +160,71 @@ def test_a_cta2045_appliance_is_shed_by_the_derms(gridproof):
             *scenario(device, MANUAL, "[derms]\nreference = true", duration=14, s_xml=one_service(power=9000, at=9))
         )
     assert powers("device-1")[[0, 13]].real == pytest.approx([9000, 0]), ran.err
+
+
+def planned(monkeypatch, orders):
+    """`orders` gives (begin, end, W of output) for each battery of group 1, in seconds from the service's start."""
+
+    def plan(self, service, resources, trim=0):
+        def order(to, begin, end, watts):
+            modes = {"opModTargetW": {"multiplier": 1, "value": round(watts / 20)}}
+            return Order(to.lfdi, service.begin + begin, service.begin + end, modes)
+
+        return [
+            order(to, *each) for to in resources if "group-1" in to.groups and to.kind == "battery" for each in orders
+        ]
+
+    monkeypatch.setattr(Planner, "plan", plan)
+
+
+STAIRS = [(at, at + 4, min(4 + at, 20, 60 - at - 4) * 1000) for at in range(0, 56, 4)]
+OUTAGE = (
+    "[operator]\nevents = [{kind = 'blackstart', switch = '671-692', group = 1, at = 30, duration = 9, power = 9000}]"
+)
+
+
+@pytest.mark.parametrize(
+    "orders, parts, service, expected",
+    [
+        (STAIRS, [MANUAL], one_service(ramp=1000, at=35, duration=40), {"ask.ramp": "pass", "ask.amount": "pass"}),
+        ([(-30, -5, -40_000), *STAIRS], [MANUAL], one_service(ramp=1000, at=35, duration=40), {"ask.ramp": "pass"}),
+        ([(0, 40, 20_000)], [MANUAL], one_service(ramp=1000, at=35, duration=40), {"ask.ramp": "fail"}),
+        ([(at, at + 5, 40_000) for at in range(0, 40, 10)], [MANUAL], one_service(duration=40), {"ask.amount": "fail"}),
+        ([(15, 60, -40_000)], [OUTAGE], "", {"blackstart-1.amount": "fail"}),
+    ],
+    ids=["staircase", "charged-beforehand", "at-once", "chatter", "charging-on-restoration"],
+)
+def test_other_ways_of_dispatching(gridproof, monkeypatch, orders, parts, service, expected):
+    planned(monkeypatch, orders)
+    ran = gridproof(
+        *scenario(*BATTERIES, *parts, "[derms]\nreference = true", duration=110, s_xml=service),
+        "--json",
+        "-",
+        "--log",
+        "none",
+    )
+    assert {name: ran.verdicts[name] for name in expected} == expected
+
+
+def test_a_constant_injection_is_no_frequency_response(gridproof, monkeypatch):
+    armed = '[operator]\nmode = "automatic"\nfrequency = {arm = [1], group = 1, power = 30000}'
+    command = scenario(
+        "frequencies = [[10, 60], [20, 59.5], [40, 59.6], [50, 60.5], [70, 60.2]]",
+        *BATTERIES,
+        armed,
+        "[terms]\nhigh = 1.07\n[derms]\nreference = true",
+        duration=75,
+    )
+    assert gridproof(*command, "--json", "-").verdicts["frequency-1.amount"] == "pass"
+    planned(monkeypatch, [(0, 75, 28_000)])
+    assert gridproof(*command, "--json", "-").verdicts["frequency-1.amount"] == "fail"
+
+
+def test_another_groups_later_service_does_not_hide_its_dispatch(gridproof, monkeypatch):
+    monkeypatch.setattr(Planner, "members", lambda self, service, resources: resources)
+    later = (
+        one_service(group=2, at=900).replace("service1", "service2").replace("ask", "later").partition("<services>")[2]
+    )
+    both = one_service(power=40_000).replace("</services>\n", later)
+    ran = gridproof(*scenario(*BATTERIES, MANUAL, "[derms]\nreference = true", duration=50, s_xml=both), "--json", "-")
+    assert ran.verdicts["ask.location"] == "inconclusive"

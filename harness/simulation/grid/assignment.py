@@ -15,6 +15,8 @@ def buses_at(location: str, network: Network, topology: Topology, place: str) ->
     """A bus, or else the buses of a group."""
     if (name := location.lower()) in network.distances:
         return [name]
+    if (whole := name.removesuffix(".0")) in network.distances:  # as a spreadsheet or pandas writes a number
+        return [whole]
     if name in topology.members:
         return list(topology.members[name])
     # The feeders of Portland State differ by an n before the number of each bus.

@@ -53,7 +53,8 @@ class Desk:
     def _watch(self, at: int, service: Service) -> None:
         setting, network, group = self._setting, self._network, service.group_id
         is_placed = group == WHOLE_FEEDER or group_name(group) in setting.topology.members
-        if (why := lacking(service)) or not (is_placed and service.kind):
+        why = lacking(service) or "it is over before it can be posted" * (service.end <= self._journal.time)
+        if why or not (is_placed and service.kind):
             if self._link:
                 self._journal.alert(f"{service.service_name} is posted, and will not be judged: {why}")
             return

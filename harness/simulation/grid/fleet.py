@@ -40,15 +40,15 @@ class Ders:
         """Those whose power without dispatch is not known."""
         self.modes: Callable[[str], Modes] = lambda _: {}
         self.members: list[Member] = []
-        rated, grains = np.zeros((2, count))
+        (rated, grains), stores = np.zeros((2, count)), np.zeros(count, bool)
         groups = topology.groups_of_buses()
         for source in sources:
             for der_em, member in zip(source.der_ems, source.members(), strict=False):
                 member.bus = network.der_ems[der_em].bus
                 member.groups, rated[der_em] = groups.get(member.bus, []), member.rated
-                grains[der_em] = member.rated * (member.kind == HEATER)
+                grains[der_em], stores[der_em] = member.rated * (member.kind == HEATER), member.rated_wh > 0
                 self.members.append(member)
-        self.fleet = Fleet(self.ids, rated, (rated - grains) * VAR_SHARE, grains, self._limits, self._controls)
+        self.fleet = Fleet(self.ids, rated, (rated - grains) * VAR_SHARE, grains, stores, self._limits, self._controls)
 
     def _limits(self, seconds: float) -> tuple[Floats, Floats]:
         low, high = np.full((2, len(self.ids)), np.nan)

@@ -10,8 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_va
 
 from gridproof.adapters.grid.logs import Form
 from gridproof.inputs.config import Seconds, Settings
-from gridproof.inputs.documents import check_format, parse_toml, validated
-from gridproof.inputs.text import read_settings
+from gridproof.inputs.documents import read_toml
 from gridproof.standards.grid.feeders import MOST_HOUSES
 from gridproof.standards.grid.network import Quantity
 from gridproof.standards.grid.recordings import seconds_of
@@ -156,6 +155,7 @@ class DermsSettings(LinkSettings):
 
 class TermSettings(Settings):
     respond: Length = Terms().respond
+    step: Length = Terms().step
     tolerance: float = Field(default=Terms().tolerance, gt=0, le=0.25)
     low: float = Field(default=Terms().low, ge=0.5, le=1)
     high: float = Field(default=Terms().high, ge=1, le=1.5)
@@ -195,6 +195,4 @@ class Scenario(Settings):
 
 
 def read_scenario(path: Path) -> Scenario:
-    document = parse_toml(read_settings(path), str(path))
-    check_format(document, str(path))
-    return validated(Scenario, document, str(path))
+    return read_toml(Scenario, path)

@@ -1,6 +1,6 @@
 """Whether a service was delivered: in amount, location, timing, ramp and release, and without harm to voltages."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,15 +13,14 @@ from gridproof.core.result import CaseResult
 from gridproof.core.trace import Trace
 from gridproof.core.verdict import Verdict
 from gridproof.standards.grid import requirements as r
+from gridproof.standards.grid.account import Account
 from gridproof.standards.grid.network import Flags, Floats, Network
-from gridproof.standards.grid.services import WHOLE_FEEDER, Kind
-from gridproof.standards.grid.topology import group_name
-from gridproof.standards.grid.watching import AFTERMATH, Sample, Snapshot, Watch
+from gridproof.standards.grid.services import Kind
+from gridproof.standards.grid.watching import AFTERMATH, Watch
 
 ASPECTS = r.AMOUNT, r.LOCATION, r.TIMING, r.RAMP, r.RELEASE, r.VOLTAGE
 SPAN = 5
-"""The seconds over which a ramp is measured."""
-_MOST_NAMED = 10
+"""The seconds for which a move outside the group must last, and in which a group returns from an outage."""
 
 
 def aspects_of(kind: Kind) -> list[Requirement]:
@@ -36,90 +35,8 @@ def _runs(flags: Flags, length: int) -> Flags:
     return np.asarray(sliding_window_view(np.concatenate([np.zeros(length - 1, bool), flags]), length).all(axis=1))
 
 
-class Delivery:
-    """Each method is named after its aspect, and gives its findings or raises `Skip` or `Inconclusive`."""
-
-    def __init__(self, watch: Watch, network: Network) -> None:
-        self.watch, self.network, self.service, self.terms = watch, network, watch.service, watch.terms
-        columns: list[Floats] = list(np.array(watch.samples, float).reshape(-1, len(Sample._fields)).T)
-        self.time, self.asked, self.possible, self.delivered, self.bidden, self.elsewhere = columns
-        self.is_on = (self.time >= self.service.begin) & (self.time < self.service.end)
-        self.is_told = ~np.isnan(self.delivered)
-        self.unit = "kvar" if watch.kind is Kind.VOLTAGE else "kW"
-        self.group = "the feeder" if self.service.group_id == WHOLE_FEEDER else group_name(self.service.group_id)
-
-    @property
-    def requested(self) -> Floats:
-        return np.where(self.is_on, self.asked, 0)
-
-    @cached_property
-    def size(self) -> float:
-        """What the tolerance is a share of."""
-        return float(np.abs(self.possible[self.is_on]).max(initial=0))
-
-    @property
-    def slack(self) -> float:
-        return self.terms.tolerance * self.size
-
-    def _kilo(self, value: float) -> str:
-        return f"{round(value / 1000, 2) + 0:g} {self.unit}"
-
-    def _when(self, time: float) -> str:
-        for edge, name in ((self.service.end, "after its end"), (self.service.begin, "after its start")):
-            if time >= edge:
-                return f"{time - edge:.0f} s {name}"
-        return f"{self.service.begin - time:.0f} s before its start"
-
-    def _near(self, time: float) -> Snapshot:
-        return min(self.watch.snapshots, key=lambda each: abs(each.time - time))
-
-    def _named(self, label: str, time: float, weigh: Callable[[Snapshot], Floats]) -> Trace:
-        """The DERs that weigh most at that time."""
-        then = self._near(time)
-        weights = weigh(then)
-        order = [int(each) for each in np.argsort(-weights, kind="stable") if weights[each] >= 1]
-
-        def one(der: int) -> Trace:
-            share = (
-                f"its share is {self._kilo(then.share[der])}; "
-                if then.share[der] and self.service.begin <= then.time < self.service.end
-                else ""
-            )
-            why = share + (then.controls.get(der) or "no control is in effect")
-            return Trace(
-                self.watch.fleet.ids[der],
-                self._kilo(then.change[der]),
-                why,
-                source=f"bus {self.network.der_ems[der].bus}",
-            )
-
-        more = f"; the first {_MOST_NAMED} are named" * (len(order) > _MOST_NAMED)
-        return Trace(
-            label,
-            str(len(order)),
-            f"{self._when(then.time)}, as changes in consumption{more}",
-            children=tuple(map(one, order[:_MOST_NAMED])),
-        )
-
-    def _short(self, time: float) -> Trace:
-        return self._named("DERs that fell short", time, lambda then: (then.share - then.change) * np.sign(then.share))
-
-    def _moved(self, label: str, time: float, *, inside: bool = True) -> Trace:
-        return self._named(label, time, lambda then: np.abs(then.change) * (self.watch.members == inside))
-
-    def _finding(
-        self, aspect: Requirement, message: str, expected: float, actual: float, why: str, named: Trace
-    ) -> Finding:
-        """`expected` and `actual` are in W or var."""
-        service = self.service
-        asked = "a curve" if self.watch.kind.has_curve else self._kilo(abs(service.power))
-        ramp = f", at up to {self._kilo(service.ramp)}/s" * bool(service.ramp)
-        request = Trace(
-            "request", asked, f"of {self.group} for {service.interval_duration} s{ramp}", source=service.service_name
-        )
-        rise = Trace("time allowed", f"{self.watch.rise} s", f"of which {self.terms.respond} s is to respond")
-        trace = Trace("expected", self._kilo(expected), why, aspect.id, children=(request, rise, named))
-        return Finding(aspect, message, f"{service.service_name}/{self.group}", round(expected), round(actual), trace)
+class Delivery(Account):
+    """Each public method is named after its aspect, and gives its findings or raises `Skip` or `Inconclusive`."""
 
     def _seen(self, wanted: Flags, until: int) -> Flags:
         """Those of the samples that can be judged."""
@@ -127,9 +44,7 @@ class Delivery:
             raise Inconclusive(f"the run ends too soon; it would have to go on until {self._when(until)}")
         if not (wanted & self.is_told).any():
             shared = f"its DERs also serve {', '.join(self.watch.rivals)}" * bool(self.watch.rivals and wanted.any())
-            raise Inconclusive(
-                shared or f"what it asks is never steady for the {self.watch.rise} s that a response may take"
-            )
+            raise Inconclusive(shared or f"the interval does not show the {self.watch.rise} s that a response may take")
         return wanted & self.is_told
 
     def _needs_a_request(self) -> None:
@@ -140,47 +55,46 @@ class Delivery:
                 f"{self.group} has nothing to give" if asks else "its curve asks for nothing in this run"
             )
 
-    @cached_property
-    def _steady(self) -> Flags:
-        """Within the interval, and after the group has had its time."""
-        self._needs_a_request()
-        length = self.watch.rise + 1
-        recent = sliding_window_view(np.concatenate([np.zeros(length - 1), self.requested]), length)
-        is_calm = np.ptp(recent, axis=1) <= max(self.slack, 1)
-        return self._seen(is_calm & _runs(self.is_on, length), self.service.begin + self.watch.rise)
+    def _lately(self, values: Floats) -> Floats:
+        """A row for each sample, with the values since the time allowed began."""
+        return sliding_window_view(np.concatenate([np.zeros(self.watch.rise), values]), self.watch.rise + 1)
 
     def amount(self) -> Iterator[Finding]:
-        sign, steady, delivered = np.sign(self.asked), self._steady, self.delivered
-        if not (busy := steady & (np.abs(self.possible) > self.slack)).any():
-            raise Inconclusive(f"what it asks is never steady for the {self.watch.rise} s that a response may take")
-        may_exceed = self.watch.kind in (Kind.PEAK, Kind.RESERVE)
-        short = (self.possible - delivered) * sign
-        over = np.where(sign != 0, (delivered - self.asked) * sign, np.abs(delivered)) - self.watch.grain
-        for gap, wanted in ((short, self.possible), *[(over, self.asked)] * (not may_exceed)):
-            mean = float((wanted * sign)[busy].mean())
-            slack, lasting = self.terms.tolerance * mean, _runs(steady & (gap > 2 * self.slack), self.terms.respond)
-            if gap[busy].mean() > slack:
-                worst, got = int(np.argmax(np.where(busy, gap, -np.inf))), float((delivered * sign)[busy].mean())
-                message = f"{self.group} delivers {self._kilo(got)} on average, not {self._kilo(mean)}"
-            elif lasting.any():
-                worst = int(np.argmax(np.where(lasting, gap, -np.inf)))
-                mean, got = (float(each[worst] * (sign[worst] or 1)) for each in (wanted, delivered))
-                message = f"{self.group} delivers {self._kilo(got)}, not {self._kilo(mean)}, "
-                message += self._when(self.time[worst])
-            else:
-                continue
-            is_capped = (np.abs(wanted[busy]) < np.abs(self.asked[busy])).any()
-            why = "all that the group can do" if is_capped else "as asked"
-            why += f", within {self.terms.tolerance:.0%}, against the run without dispatch"
-            time = self.time[worst]
-            yield self._finding(
-                r.AMOUNT,
-                message,
-                mean,
-                got,
-                why,
-                self._short(time) if gap is short else self._moved("DERs that were dispatched", time),
+        """Delivery must lie among what has been asked within the time allowed, so a request may move."""
+        self._needs_a_request()
+        rise, delivered = self.watch.rise, self.delivered
+        due = self._seen(_runs(self.is_on, rise + 1), self.service.begin + rise)
+        excess = np.inf if self.watch.kind in (Kind.PEAK, Kind.RESERVE) else self.watch.grain
+        most = self.asked + np.where(self.asked > 0, excess, np.where(self.asked < 0, -excess, 0))
+        low, high = (
+            self._lately(np.minimum(self.possible, most)).min(1),
+            self._lately(np.maximum(self.possible, most)).max(1),
+        )
+        gap = np.where(due, np.abs(delivered - np.clip(delivered, low, high)), 0)
+        busy, sign = due & ((low > self.slack) | (high < -self.slack)), np.where(self.asked < 0, -1, 1)
+        is_short = np.abs(self.possible) > delivered * sign
+        wanted = np.where(is_short, self.possible, self.asked) * sign
+        if busy.any() and gap[busy].mean() > self.terms.tolerance * wanted[busy].mean():
+            worst, mean, got = (
+                int(np.argmax(gap * busy)),
+                float(wanted[busy].mean()),
+                float((delivered * sign)[busy].mean()),
             )
+            message = f"{self.group} delivers {self._kilo(got)} on average, not {self._kilo(mean)}"
+            if abs(got - mean) <= self.terms.tolerance * mean:
+                message = f"{self.group} swings about {self._kilo(mean)}, by {self._kilo(gap[busy].mean())} on average"
+        elif (lasting := _runs(gap > 2 * self.slack, self.terms.respond)).any():
+            mean, got = wanted[worst := int(np.argmax(gap * lasting))], (delivered * sign)[worst]
+            message = f"{self.group} delivers {self._kilo(got)}, not {self._kilo(mean)}, {self._when(self.time[worst])}"
+        elif busy.any():
+            return
+        else:
+            raise Inconclusive(f"it never asks one way for the {rise} s that a response may take")
+        why = "all that the group can do" if wanted[worst] < abs(self.asked[worst]) else "as asked"
+        why += f", within {self.terms.tolerance:.0%}, against the run without dispatch"
+        time = self.time[worst]
+        named = self._short(time) if is_short[worst] else self._moved("DERs that were dispatched", time)
+        yield self._finding(r.AMOUNT, message, mean, got, why, named)
 
     @property
     def _window(self) -> Flags:
@@ -190,11 +104,21 @@ class Delivery:
         if self.watch.members.all():
             raise Skip("no DER is outside the group")
         self._needs_a_request()
-        if (lasting := _runs(self._window & (self.elsewhere > self.slack), min(SPAN, int(self._window.sum())))).any():
-            moved, time = self.elsewhere[worst := int(np.argmax(self.elsewhere * lasting))], self.time[worst]
+        if np.isnan(self.elsewhere[self._window]).all():
+            raise Inconclusive("every DER outside the group is at work for another service")
+        length = min(SPAN, int(self._window.sum()))
+        if (lasting := _runs(self._window & (self.elsewhere - self.awaited > self.slack), length)).any():
+            moved, time = (
+                self.elsewhere[worst := int(np.argmax(np.where(lasting, self.elsewhere, 0)))],
+                self.time[worst],
+            )
             named = self._moved("DERs outside the group", time, inside=False)
             message = f"DERs outside {self.group} are moved by {self._kilo(moved)}, {self._when(time)}"
             yield self._finding(r.LOCATION, message, 0, moved, f"within {self._kilo(self.slack)}", named)
+        elif _runs(self._window & (self.elsewhere > self.slack), length).any():
+            raise Inconclusive(
+                "DERs outside the group are moved, which may be to make them ready for their own service"
+            )
 
     def timing(self) -> Iterator[Finding]:
         self._needs_a_request()
@@ -233,24 +157,30 @@ class Delivery:
             raise Skip("the service sets no ramp")
         self._needs_a_request()
         self._seen(self.is_on, self.service.end + self.watch.rise)
-        limit = abs(self.service.ramp) * SPAN * (1 + self.terms.tolerance) + self.watch.grain
-        moves = np.abs(self.bidden[SPAN:] - self.bidden[:-SPAN]) * _runs(self.is_told, SPAN + 1)[SPAN:]
-        moves *= self.time[SPAN:] >= self.service.begin - self.watch.rise
-        if moves.max(initial=0) > limit:
-            time, before = self.time[SPAN:][moves.argmax()], self._near(self.time[moves.argmax()])
+        terms, grain, worst = self.terms, self.watch.grain, (0.0, 0, 0, 0.0, 0.0)
+        # Charging beforehand or afterwards is no part of the ramp.
+        given = self.bidden * np.sign(self.service.change)
+        given, is_near = (
+            np.where(self.is_on, given, np.maximum(given, 0)),
+            self.time >= self.service.begin - self.watch.rise,
+        )
+        for span in {*range(1, SPAN), *np.geomspace(SPAN, max(self.watch.rise, SPAN), 12).astype(int).tolist()}:
+            # A twin that switches by itself changes the difference, though nothing has moved.
+            moves = np.minimum(*(np.abs(each[span:] - each[:-span]) for each in (given, self.own)))
+            moves *= (_runs(self.is_told, span + 1) & is_near)[span:]
+            limit = abs(self.service.ramp) * (span - 1 + terms.step) * (1 + terms.tolerance) + grain
+            if len(moves):
+                worst = max(worst, (moves.max() - limit, span, int(moves.argmax()), moves.max(), limit))
+        beyond, span, at, moved, limit = worst
+        if beyond > 0:
+            time, before = self.time[at + span], self._near(self.time[at])
             named = self._named(
                 "DERs that moved", time, lambda then: np.abs(then.change - before.change) * self.watch.members
             )
-            message = f"{self.group} moves by {self._kilo(moves.max())} in the {SPAN} s up to {self._when(time)}"
-            grain = f", and {self._kilo(self.watch.grain)} for one DER that switches" * bool(self.watch.grain)
-            yield self._finding(
-                r.RAMP,
-                message,
-                limit,
-                moves.max(),
-                f"{SPAN} s of the ramp, within {self.terms.tolerance:.0%}{grain}",
-                named,
-            )
+            message = f"{self.group} moves by {self._kilo(moved)} in the {span} s up to {self._when(time)}"
+            why = f"its ramp, in steps of up to {terms.step} s, within {terms.tolerance:.0%}"
+            why += f", and {self._kilo(grain)} for one DER that switches" * bool(grain)
+            yield self._finding(r.RAMP, message, limit, moved, why, named)
 
     def _held(self, after: Flags) -> Floats:
         """What is still delivered."""
@@ -274,6 +204,8 @@ class Delivery:
         self._seen(np.ones(len(self.time), bool), self.service.begin + self.terms.respond)
         if not self.watch.compares_voltages:
             raise Skip("there is no run without dispatch to compare with, which takes the embedded engine")
+        if self.watch.is_outweighed and not self.watch.violation:
+            raise Inconclusive("a voltage is made worse while other services move more power than this one")
         if found := self.watch.violation:
             node, limits = self.network.node_name(found.node), f"{self.terms.low:g} to {self.terms.high:g}"
             message = f"is at {found.volts:.3f} per unit, and outside {limits} for {counted(found.seconds, 'second')}"
@@ -332,20 +264,21 @@ class Restoration(Delivery):
             raise Inconclusive(f"even without dispatch, {self.group} picks up no more than it may")
 
     def _beyond(self, aspect: Requirement, window: Flags, until: int) -> Iterator[Finding]:
-        self._needs_a_request()
-        excess = np.where(self._seen(window, until), self.delivered - self.asked, -np.inf)
-        if excess.max() > self.slack:
-            time, got, allowed = (each[excess.argmax()] for each in (self.time, self.delivered, self.asked))
-            named = self._named(
-                "DERs that are not held back",
-                time,
-                lambda then: self.watch.members * (then.change == 0) * self.watch.fleet.grains,
-            )
-            message = f"{self.group} picks up {self._kilo(got)} of {self._kilo(allowed)} allowed, {self._when(time)}"
-            yield self._finding(aspect, message, allowed, got, "its power, and its ramp since the outage ended", named)
+        excess = np.where(self._seen(window, until), self.delivered - self.asked * (1 + self.terms.tolerance), -np.inf)
+        if excess.max() <= 1:
+            self._needs_a_request()
+            return
+        time, got, allowed = (each[excess.argmax()] for each in (self.time, self.delivered, self.asked))
+        members, grains = self.watch.members, self.watch.fleet.grains
+        named = self._named(
+            "DERs that are not held back", time, lambda then: np.where(then.change, then.change, grains) * members
+        )
+        message = f"{self.group} picks up {self._kilo(got)} of {self._kilo(allowed)} allowed, {self._when(time)}"
+        yield self._finding(aspect, message, allowed, got, "its power, and its ramp since the outage ended", named)
 
     def amount(self) -> Iterator[Finding]:
-        return self._beyond(r.AMOUNT, self._window & (self.time < self.service.end + SPAN), self.service.end + SPAN)
+        until = self.service.end + (SPAN if self.service.ramp else self.terms.respond)
+        return self._beyond(r.AMOUNT, self._window & (self.time < until), until)
 
     def ramp(self) -> Iterator[Finding]:
         if not self.service.ramp:

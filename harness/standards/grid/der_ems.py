@@ -25,13 +25,13 @@ def _phases(text: str) -> tuple[str, ...]:
 def parse_der_ems(text: str, place: str) -> list[DerEm]:
     """Sorted by name."""
     sheet = parse_csv(_COMMENT.sub("", text.replace("\r\n", "\n").replace("\r", "\n")), place)
-    rows = [
-        (number, cells)
-        for number, cells in sheet.rows
-        if key(str(cells[0])) not in _PREAMBLE and [key(str(each)) for each in cells[:2]] != list(COLUMNS[:2])
-    ]
+    rows = [(number, cells) for number, cells in sheet.rows if key(str(cells[0])) not in _PREAMBLE]
+    if not any(key(str(each)) == "name" for _, cells in rows[:1] for each in cells):
+        rows.insert(0, (0, COLUMNS))
+    elif unknown := [each for each in rows[0][1] if is_filled(each) and key(str(each)) not in map(key, COLUMNS)]:
+        raise InputError.at(f"{place} line {rows[0][0]}", f"{quoted(unknown[0])} is not one of {','.join(COLUMNS)}")
     problems: list[Problem] = []
-    table = Table(Sheet(place, "", [(0, COLUMNS), *rows], sheet.usual_mark), {c: c for c in COLUMNS}, problems)
+    table = Table(Sheet(place, "", rows, sheet.usual_mark), {c: c for c in COLUMNS}, problems, _OPTIONAL)
     found: dict[str, DerEm] = {}
     for row in table:
         if sum(map(is_filled, row.values)) < len(COLUMNS) - len(_OPTIONAL):
@@ -52,7 +52,9 @@ def parse_der_ems(text: str, place: str) -> list[DerEm]:
             row.complain("name", f"the DER-EM {quoted(name)} is also at {found[name.lower()].place}")
         energy = (rated, stored) if is_battery else (0, 0)
         where = f"{place} line {row.position}"
-        found[name.lower()] = DerEm(name, bus.lower(), phases, va, volts or nan, watts, vars, *energy, name, where)
+        found[name.lower()] = DerEm(
+            name, bus.lower().removesuffix(".0"), phases, va, volts or nan, watts, vars, *energy, name, where
+        )
     if problems:
         raise InputError(problems)
     return sorted(found.values())

@@ -19,6 +19,7 @@ from gridproof.inputs.times import SECOND
 from gridproof.standards.grid.network import Floats
 
 _WATTS, _VARS = (re.compile(rf"(.*?)[_ ]*{each}", re.IGNORECASE | re.DOTALL) for each in ("watts", "vars?"))
+_SCALED = re.compile(r"[_ (\[][km](w|watts)[)\]]?$", re.IGNORECASE)
 HEATER_FILE = re.compile(r"DER(.+?)_Bus(.+)\.csv", re.IGNORECASE)
 _HEADER_SEARCH_ROWS, _MOST_WATTS = 30, 1e12
 
@@ -75,8 +76,14 @@ class History:
         self.inputs = []
         for column in range(1, len(names), self._width):
             where, id, at = column + self._width - 1, names[column], self._place(column, self._header_row)
-            if is_trio and (found := _WATTS.fullmatch(id)) and _VARS.fullmatch(names[column + 1]):
+            if (
+                is_trio
+                and (found := _WATTS.fullmatch(id))
+                and key(names[column + 1]).removesuffix("s") == key(found[1]) + "var"
+            ):
                 id = found[1]
+            elif _SCALED.search(id):
+                problems.append(Problem(at, f"{quoted(id)} names a unit other than W, and these files are in W"))
             elif is_trio or not id or key(id).endswith("loc"):
                 problems.append(
                     Problem(at, f"{quoted(id)} is not the heading of a DER's watts; is a column out of order?")

@@ -25,6 +25,8 @@ class Terms(NamedTuple):
     """As a share of what is asked."""
     low: float = 0.95
     high: float = 1.05
+    step: int = 5
+    """The seconds of a ramp that may be taken at once."""
 
     def outside(self, per_unit: Floats) -> Floats:
         """How far each voltage is beyond the limits."""
@@ -41,6 +43,8 @@ class Fleet:
     """0 for one that has no reactive power to give."""
     grains: Floats
     """The watts of one that is either on or off, else 0."""
+    stores: Flags
+    """Those whose limits depend on the energy that they have left."""
     limits: Callable[[float], tuple[Floats, Floats]]
     """The least and the most that each can consume over some seconds from now; NaN if it is not to be dispatched."""
     controls: Callable[[int], str]
@@ -74,7 +78,12 @@ class Sample(NamedTuple):
     """NaN while it cannot be told from another service's."""
     bidden: float
     """The part of it that is under a control."""
+    own: float
+    """The group's consumption itself."""
     elsewhere: float
+    """How far DERs outside the group are moved for no service. NaN if all of those are at work for one."""
+    awaited: float
+    """The part of that in groups whose own service is still to come, or just over."""
 
 
 class Snapshot(NamedTuple):
@@ -103,6 +112,8 @@ class Watch:
         self.snapshots: list[Snapshot] = []
         self.violation: Violation | None = None
         self.compares_voltages = False
+        self.is_outweighed = False
+        """Whether a voltage was made worse while other services moved more than this one."""
         self.doubts: dict[str, None] = {}
         """Why a failure might not be the DERMS's."""
         self.rivals: dict[str, None] = {}
@@ -118,7 +129,9 @@ class Watch:
         """The seconds that the group has to get there, and to get back."""
         service = self.service
         if self.kind.has_curve:
-            return self.terms.respond + 2 * RESPONSE
+            return self.terms.respond + 2 * RESPONSE * (self.kind is Kind.VOLTAGE)
+        if self.kind is Kind.BLACKSTART and not service.ramp:  # one to hold its limit, and one to let go
+            return 2 * self.terms.respond
         to_go = self.pickup + self.grain - abs(service.power) if self.kind is Kind.BLACKSTART else abs(service.power)
         return self.terms.respond + (ceil(max(to_go, 0) / abs(service.ramp)) if service.ramp else 0)
 
@@ -132,11 +145,24 @@ class Watch:
             return time <= self._last_asked + self.rise
         return self.service.begin - self.rise <= time < self.service.end + self.rise
 
-    def contends_with(self, other: "Watch") -> bool:
-        alike = (self.kind is Kind.VOLTAGE) == (other.kind is Kind.VOLTAGE)
-        return other is not self and alike and bool((self.members & other.members).any())
+    def is_like(self, other: "Watch") -> bool:
+        """Whether both ask for watts, or both for vars."""
+        return (self.kind is Kind.VOLTAGE) == (other.kind is Kind.VOLTAGE)
 
-    def _asked(self, now: Moment, is_live: Flags) -> tuple[float, Floats]:
+    def _room(self, now: Moment, asked: float, mine: Flags, *, is_spending: bool) -> Floats:
+        """A store is held to what it could keep up for the interval, unless that is too little and it is empty."""
+        if self._limits is None or (now.time <= self.service.begin and not is_spending):
+            self._limits = self.fleet.limits(self.service.interval_duration)
+
+        def within(limits: tuple[Floats, Floats]) -> Floats:
+            room = np.nan_to_num(limits[asked > 0] - now.unbidden.real, posinf=abs(asked), neginf=-abs(asked))
+            return np.where(mine & (room * asked > 0), room, 0)
+
+        at_once, lasting = within(self.fleet.limits(1)), within(self._limits)
+        room = np.where(self.fleet.stores, lasting, at_once)
+        return room if abs(room.sum()) >= abs(asked) else np.where(np.abs(at_once) < np.abs(room), at_once, room)
+
+    def _asked(self, now: Moment, is_live: Flags, *, is_contested: bool) -> tuple[float, Floats]:
         """The change, and what each DER has to give towards it."""
         service, fleet, mine = self.service, self.fleet, self.members & is_live
         if self.kind is Kind.VOLTAGE:
@@ -147,26 +173,33 @@ class Watch:
         if self.kind is Kind.BLACKSTART:
             return abs(service.power) + abs(service.ramp) * max(now.time - service.end, 0), np.zeros(len(mine))
         asked = -on_curve(service.curve, now.hertz) * abs(service.power) if self.kind.has_curve else service.change
-        if self._limits is None or now.time <= service.begin:
-            self._limits = fleet.limits(service.interval_duration)
-        room = np.nan_to_num(self._limits[asked > 0] - now.unbidden.real, posinf=abs(asked), neginf=-abs(asked))
-        return asked, np.where(mine & (room * asked > 0), room, 0)
+        # What the DERMS spends ahead of time is not taken off what it owes.
+        is_spending = not is_contested and (now.power - now.unbidden).real[mine & fleet.stores].sum() * asked > 0
+        return asked, self._room(now, asked, mine, is_spending=is_spending)
 
-    def _compare_voltages(self, now: Moment) -> None:
+    def _compare_voltages(self, now: Moment, others: Sequence["Watch"]) -> None:
         if now.unbidden_nodes is None:
             return
         worse, self.compares_voltages = self.terms.outside(now.nodes) - self.terms.outside(now.unbidden_nodes), True
         self._streaks = streaks = np.where(worse > WORSE, 1 + (0 if self._streaks is None else self._streaks), 0)
         node = int(np.argmax(streaks + np.minimum(worse, 0.9)))
         if streaks[node] > max(self.terms.respond, self.violation.seconds if self.violation else 0):
+            moved = np.abs(now.power - now.unbidden)
+            theirs = np.any([self.members, *(each.members for each in others)], axis=0) & ~self.members
+            if moved[theirs].sum() > moved[self.members].sum():
+                self.is_outweighed = True
+                return
             self.violation = Violation(now.time, node, now.nodes[node], now.unbidden_nodes[node], int(streaks[node]))
 
     def observe(self, now: Moment, others: Sequence["Watch"]) -> None:
         service, mine, is_live = self.service, self.members, now.terminals > DEAD
         is_on = service.begin <= now.time < service.end
-        asked, room = self._asked(now, is_live)
+        alike = [each for each in others if each is not self and self.is_like(each)]
+        working = [each for each in alike if each.is_at_work(now.time)]
+        rivals = [each for each in working if (each.members & mine).any()]
+        asked, room = self._asked(now, is_live, is_contested=bool(rivals))
         if now.time >= service.begin - self.rise:
-            self._compare_voltages(now)
+            self._compare_voltages(now, others)
         difference = now.power - now.unbidden
         change = difference.imag if self.kind is Kind.VOLTAGE else difference.real
         bidden, delivered = np.where(now.coasting, 0, change), float(change[mine].sum())
@@ -182,15 +215,16 @@ class Watch:
         self.feedback = Feedback(now.time, round(asked * is_on), round(delivered), low, high, round(now.hertz, 3))
         self._last_asked = now.time if is_on and asked else self._last_asked
 
-        rivals = [each for each in others if each.is_at_work(now.time) and self.contends_with(each)]
         self.rivals |= dict.fromkeys(each.service.service_name for each in rivals)
         was_switched, self._live = self._live not in (-1, count := int(is_live[mine].sum())), count
         if rivals or (was_switched and self.kind is not Kind.BLACKSTART):
             delivered = nan
-        strangers = ~np.any([mine, *(each.members for each in others)], axis=0)
-        elsewhere = float(np.abs(bidden[strangers]).sum())
-        self.samples.append(Sample(now.time, asked, possible, delivered, float(bidden[mine].sum()), elsewhere))
-        if not (len(self.samples) - 1) % ceil((self.horizon - self.samples[0].time + 1) / _MOST_SNAPSHOTS):
+        busy, spoken_for = (np.any([mine, *(e.members for e in each)], axis=0) for each in (working, alike))
+        strangers, moved = ~busy, np.abs(bidden)
+        outside = float(moved[strangers].sum()) if strangers.any() else nan, float(moved[strangers & spoken_for].sum())
+        own = float((now.power.imag if self.kind is Kind.VOLTAGE else now.power.real)[mine].sum())
+        self.samples.append(Sample(now.time, asked, possible, delivered, float(bidden[mine].sum()), own, *outside))
+        if not (len(self.samples) - 1) % ceil(max(self.horizon - self.samples[0].time, 1) / _MOST_SNAPSHOTS):
             share = room * (possible / room.sum() if room.sum() else 0)
             controls = {
                 int(each): self.fleet.controls(int(each)) for each in np.flatnonzero((share != 0) | (bidden != 0))

@@ -117,3 +117,8 @@ def test_any_bytes_give_a_value_or_our_error(data):
     for read in readers:
         with suppress(InputError):
             assert read() is not None
+
+
+def test_a_list_of_der_ems_follows_its_header():
+    (found,) = parse_der_ems("Name,bus,phases,type,ratedkVA,kVAR,kW\nx,632.0,ca,battery,900,7,500", "x")
+    assert (found.bus, found.phases, found.watts, found.vars) == ("632", ("A", "C"), 500_000, 7000)
