@@ -13,6 +13,7 @@ from gridproof.core.selftest import selftest
 from gridproof.fixtures.fsgim.vendor import ReferenceVendor
 from gridproof.inputs.baseline import Baseline
 from gridproof.inputs.config import read_config
+from gridproof.simulation.transactive.hosting import Host
 from gridproof.standards.meters.classes import read_class
 from gridproof.standards.meters.profiles import read_profile
 from gridproof.standards.sep2.program_json import program_from, program_json
@@ -155,3 +156,16 @@ def test_each_requirement_of_the_grid_profile_has_a_test_that_exists():
     }
     tests = "".join(each.read_text(encoding="utf-8") for each in ROOT.glob("tests/**/*.py"))
     assert [name for name in re.findall(r"`(test_\w+)`", table) if f"def {name}(" not in tests] == []
+
+
+def test_the_transactive_examples(gridproof):
+    for name, language in (("s.toml", "toml"), ("mine.py", "python"), ("bids.json", "json")):
+        Path(name).write_text(blocks("docs/transactive.md", language)[0])
+    assert gridproof("simulate", "transactive", "s.toml", "-o", "out", "--json", "-").verdicts == {"conduct": "pass"}
+    runs = json.loads(Path("out/summary.json").read_text())["runs"]
+    assert runs["market"]["hvac_kwh"] != runs["reference"]["hvac_kwh"]
+    assert gridproof(*shlex.split(blocks("docs/transactive.md", "sh")[0].splitlines()[1])[1:]).status == 0
+    assert json.loads(Path("cleared.json").read_text())["awards"] == {"buy": [5, 5, 0], "sell": [5, 5, 0]}
+    host = Host()
+    first, second = (json.loads(host.answer(each.encode())) for each in blocks("docs/transactive-protocol.md", "json"))
+    assert (first, [each["to"] for each in second["messages"]]) == ({"messages": []}, ["a", "b"])

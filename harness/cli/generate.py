@@ -3,6 +3,7 @@
 import typer
 
 from gridproof.cli import (
+    generate_auction,
     generate_facility,
     generate_fsgim,
     generate_grid,
@@ -23,3 +24,4 @@ app.command("mv")(generate_mv.mv)
 app.command("feeder")(generate_grid.feeder)
 app.command("services")(generate_grid.services)
 app.command("scenario")(generate_grid.scenario)
+app.command("auction")(generate_auction.auction)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from gridproof.core.check import Check
 from gridproof.core.errors import Inconclusive
 from gridproof.core.finding import Finding
+from gridproof.fixtures.drawing import examples
 from gridproof.fixtures.fsgim.faults import seeded
-from gridproof.fixtures.fsgim.generated import examples, facilities
+from gridproof.fixtures.fsgim.generated import facilities
 from gridproof.standards.fsgim import mistakes
 from gridproof.standards.fsgim import requirements as req
 from gridproof.standards.fsgim.kinds import KINDS

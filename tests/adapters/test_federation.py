@@ -53,14 +53,6 @@ def helics():
     outside.package("helics")
 
 
-def free_broker():
-    """Two free ports in a row, below those that the system gives to other tests."""
-    while True:
-        port = random.SystemRandom().randrange(10_000, 23_000, 2)
-        with suppress(OSError), socket.create_server((LOOPBACK, port)), socket.create_server((LOOPBACK, port + 1)):
-            return Listen(LOOPBACK, port)
-
-
 @pytest.fixture
 def broker():
     return free_broker()

@@ -1,6 +1,7 @@
 """Targets for tests, all on loopback."""
 
 import json
+import random
 import runpy
 import shlex
 import socket
@@ -11,6 +12,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+from gridproof.core.target import LOOPBACK, Listen
 from support.outside import ROOT
 
 GRIDPROOF = [sys.executable, "-m", "gridproof"]
@@ -95,3 +97,11 @@ def refusing_port():
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         yield f"http://127.0.0.1:{held.getsockname()[1]}/"
+
+
+def free_broker():
+    """Two free ports in a row, below those that the system gives to other tests."""
+    while True:
+        port = random.SystemRandom().randrange(10_000, 23_000, 2)
+        with suppress(OSError), socket.create_server((LOOPBACK, port)), socket.create_server((LOOPBACK, port + 1)):
+            return Listen(LOOPBACK, port)

@@ -102,7 +102,7 @@ class DoubleAuction:
 
     def awards(self, bids: Sequence[Bid], levels: Sequence[Level], quantity: float, cap: float) -> list[float]:
         """Those at the margin share what is left, by their sizes."""
-        shares = {each.price: (quantity - each.total) / each.quantity + 1 for each in levels}
+        shares = {each.price: (quantity - (each.total - each.quantity)) / each.quantity for each in levels}
         found = (shares.get(self.capped(each.price, cap), 0) for each in bids)
         return [
             bid.quantity * (1 if share > 1 - _SAME else share * (share > _SAME)) + 0.0

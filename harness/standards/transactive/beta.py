@@ -195,10 +195,10 @@ class Reader:
                 )
             if not re.fullmatch(rf"{_NUMBER}{_NUMBER}j", given := self.text(config, "impedance")):
                 raise InputError.at(config.place, f"its impedance is {quoted(given)}, not such as 0.015+0.0675j")
-            # A wye's voltages are given between the lines.
-            high, low = (
-                self.number(config, f"{side}_voltage") / sqrt(len(phases)) for side in ("primary", "secondary")
-            )
+            high, low = (self.number(config, f"{side}_voltage") for side in ("primary", "secondary"))
+            if form == "WYE_WYE":  # only its ratio counts: the beta case gives voltages to neutral, against the rule
+                to_neutral = self.number(self.named[ends[0]], "nominal_voltage", high / sqrt(3))
+                high, low = to_neutral, low * to_neutral / high
             rating = self.number(config, "power_rating", unit=1000)
             yield Link(
                 *head,

@@ -13,7 +13,7 @@ from gridproof.standards.transactive.settings import Appliance, Bands, Bulk, Dwe
 from gridproof.standards.transactive.thermal import Building
 from gridproof.standards.transactive.tmy import TypicalYear
 
-KW_A_HOUSE = 3.5
+KW_A_HOUSE = 4.5
 """What the seller offers, which is less than a hot evening would take."""
 _TO_A_TRANSFORMER, _PRIMARY = 10, 7200
 _COMFORTS, _COUNTS = (

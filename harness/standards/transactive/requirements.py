@@ -45,5 +45,8 @@ STATISTICS = Requirement(_BETA, "statistics", "The mean and the population devia
 BID = Requirement(_BETA, "ramp bid", "The bid follows the temperature along the ramp, from the base set point.")
 SET_POINT = Requirement(_BETA, "set point", "The cooling set point rises with the price, within the comfort range.")
 SAME_OUTCOME = Requirement(
-    _BETA, "experiment", "With the component swapped in, the experiment has the reference's prices."
+    _BETA,
+    "experiment",
+    "With the component swapped in, the experiment has the reference's prices.",
+    basis=Basis.INTERPRETED,
 )
