@@ -1,6 +1,7 @@
 """OpenDSS, embedded."""
 
 import re
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from math import isclose, sqrt
@@ -14,7 +15,7 @@ from dss import DSSException
 
 from gridproof.adapters.grid.engine import NoSolution
 from gridproof.adapters.grid.opendss_gauges import Gauges, Nodes, distances
-from gridproof.core.errors import InputError, Problem, quoted, shorten
+from gridproof.core.errors import InputError, Problem, UsageError, quoted, shorten
 from gridproof.core.registry import did_you_mean
 from gridproof.inputs.text import read_head
 from gridproof.standards.grid.network import DEAD, SPLIT_PHASE, DerEm, Floats, Ints, Network, Phasors
@@ -147,6 +148,8 @@ def opendss_engine(
     warn: Callable[[str], None] = lambda _: None,
 ) -> Iterator[OpenDss]:
     """With `secondary`, it also measures the wires and loads of houses."""
+    if threading.current_thread() is not threading.main_thread():  # in any other, its runtime crashes now and then
+        raise UsageError("OpenDSS can be used only from the main thread of a process")
     altdss.Settings.AllowChangeDir = False  # or a new context moves the process to the folder of the first
     dss = altdss.NewContext()
     with TemporaryDirectory(prefix="gridproof-") as scratch:

@@ -19,6 +19,7 @@ from gridproof.adapters.federation import DEFAULT_CORE, federation, serve_federa
 from gridproof.core.errors import BadAnswer, NoAnswer, Unreachable, UsageError
 from gridproof.core.target import LOOPBACK, Listen
 from support import outside
+from support.servers import free_broker
 
 PATIENCE = 60
 EXAMPLE = re.search(r"```python\n(.*?)```", (outside.ROOT / "docs/helics.md").read_text(), re.DOTALL)[1]

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from gridproof.inputs.sources import Source
+from gridproof.simulation.transactive.house import Usage
 from gridproof.simulation.transactive.local import Thermostat
 from gridproof.simulation.transactive.scenario import Scenario, case_of
 from gridproof.standards.transactive import messages as m
@@ -88,12 +89,9 @@ def test_the_beta_case_is_read_whole(beta, data):
     assert (beta.supply.capacity, beta.terms.price_cap, beta.period, len(beta.notes)) == (120_000, 3.78, 300, 3)
     assert beta.start == pd.Timestamp("2009-07-20 04:00Z").timestamp()
     (line,) = (
-        each
-        for each in (data / "beta/AEP_RT_LMP.player").read_text().splitlines()
-        if each.startswith("2009-07-20 15:05")
+        each for each in (data / "beta/AEP_RT_LMP.player").read_text().splitlines() if "2009-7-20 15:05:00 EDT" in each
     )
-    hours = 15 + line.split()[2].startswith("EST")
-    assert beta.supply.prices.at(beta.start + 3600 * hours + 300) == float(line.split(",")[1])
+    assert beta.supply.prices.at(beta.start + 15 * 3600 + 300) == float(line.split(",")[1])
 
 
 def test_schedules_give_gridlabds_set_points(data):
@@ -107,6 +105,16 @@ def test_schedules_give_gridlabds_set_points(data):
         assert ours == pytest.approx(theirs[home.name].tolist(), abs=1e-3), home.name
 
 
+def test_appliances_draw_what_gridlabds_do(beta, data):
+    """Its total_load is apparent power, and it is compared where the HVAC is off."""
+    hvac, total = (pd.read_csv(data / f"golden_beta_no_market/{each}_kw_300s.csv") for each in ("hvac", "total"))
+    for home in beta.homes:
+        usage = Usage(home.dwelling.appliances, beta.timezone)
+        for step in hvac.index[hvac[home.name] == 0][::7]:
+            usage.look_up(beta.start + 300 * step)
+            assert abs(sum(usage.parts)) / 1000 == pytest.approx(total[home.name][step], rel=1e-5)
+
+
 def test_thirty_houses_from_the_weather_file_alone(gridproof, data):
     golden = data / "golden_beta_no_market"
     Path("s.toml").write_text(
@@ -114,11 +122,8 @@ def test_thirty_houses_from_the_weather_file_alone(gridproof, data):
     )
     assert gridproof("simulate", "transactive", "s.toml", "-o", "out").status == 0
     (run,) = json.loads(Path("out/summary.json").read_text())["runs"].values()
-    hvac, total = (
-        pd.read_csv(golden / f"{each}_kw_300s.csv").iloc[:576, 1:].sum().sum() / 12 for each in ("hvac", "total")
-    )
+    hvac = pd.read_csv(golden / "hvac_kw_300s.csv").iloc[:576, 1:].sum().sum() / 12
     assert run["hvac_kwh"] == pytest.approx(hvac, rel=0.05)
-    assert pd.read_csv("out/periods.csv").appliances.sum() / 12 == pytest.approx(total - hvac, rel=0.02)
     assert 117 < run["lowest_volts"] < run["highest_volts"] < 122
 
 

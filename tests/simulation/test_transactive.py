@@ -10,10 +10,11 @@ import pytest
 from gridproof.schemas import schema_text
 from gridproof.simulation.transactive.hosting import Host
 from support import outside
-from support.servers import GRIDPROOF, free_broker, http, refusing_port
+from support.servers import GRIDPROOF, free_broker, http, process, refusing_port
 
 SMALL = 'houses = 4\nstart = "2026-07-09 16:00"\nduration = 2400\n{top}\n[market]\ncapacity_kw = 15\n'
-PARTS = "from gridproof.simulation.transactive.market import *\nfrom gridproof.simulation.transactive.composites import Merged\n"
+PARTS = "from gridproof.simulation.transactive.market import *\n"
+PARTS += "from gridproof.simulation.transactive.composites import Merged\n"
 
 
 def run(gridproof, *parts, top="", code="", base=SMALL):
@@ -97,15 +98,10 @@ def test_every_kind_of_component_gives_the_same_over_http(gridproof):
             jsonschema.validate(request, schema)
         return host.reply(request)
 
-    with http(respond) as url:
-        ran = run(
-            gridproof,
-            *(
-                swap(each, url=url)
-                for each in ("house_1/*", "weather", "grid", "operator", "auction", "uncontrollable")
-            ),
-        )
-    assert (ran.status, len(kinds), same_as_the_reference()) == (0, 11, True)
+    with http(respond) as url, process(*GRIDPROOF, "serve", "transactive") as served:
+        names = "house_1/*", "weather", "operator", "auction", "uncontrollable"
+        ran = run(gridproof, swap("grid", url=served), *(swap(each, url=url) for each in names))
+    assert (ran.status, len(kinds), same_as_the_reference()) == (0, 10, True)
 
 
 @pytest.mark.parametrize("composite", ["ResourceWithLocalController", "AllInOne"])
@@ -190,7 +186,7 @@ def test_a_helics_federation(gridproof, dies):
     outside.package("helics")
     Path("dying.py").write_text(PARTS + DYING)
     broker, own = free_broker(), {"market": ["--python", "dying.py:Dies"] * dies, "street": []}
-    swaps = swap("auction", federate="market"), swap("house_[12]/*", federate="street")
+    swaps = swap("auction", federate="market"), swap("house_[12]/[ct]*", federate="street")
     with ExitStack() as stack:
         children = []
         for name, more in own.items():

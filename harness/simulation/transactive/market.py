@@ -39,6 +39,8 @@ class RampController(SupervisoryController[Preferences]):
         self._local, self._agent = self.peer(Role.LOCAL), self.peer(Role.AGENT)
         self._bid: float | None = None
         self._set_point: float | None = None
+        self._bidding = -1, self.market
+        """A period, and the market as it was before it: a price that is not yet settled moves no bid."""
         self.is_quoted = False
 
     def resource_physical_status(self, sender: str, message: m.ResourceStatus) -> None:
@@ -63,7 +65,8 @@ class RampController(SupervisoryController[Preferences]):
         if not (self.status and self.watts and self.status.temperature is not None):
             return None
         is_on = self.status.mode == "cool"
-        self._bid = self.rule.bid(self.status.temperature, self.centre(now), self.market, is_on=is_on)
+        self._bidding = self._bidding if self._bidding[0] == now else (now, self.market)
+        self._bid = self.rule.bid(self.status.temperature, self.centre(now), self._bidding[1], is_on=is_on)
         if self.is_locked() and self._bid is not None:
             self._bid = self.market.cap
         return None if self._bid is None else m.Tender(m.period(now, (self._bid, self.watts)), "on" if is_on else "off")
