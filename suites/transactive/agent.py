@@ -31,6 +31,12 @@ async def _round(
     )
 
 
+def _figures(message: m.Tender | m.Quote) -> list[float]:
+    if isinstance(message, m.Quote):
+        return [message.block.price, message.block.quantity, message.mean or 0, message.deviation or 0]
+    return [n for each in sorted(message.blocks, key=lambda e: e.price) for n in (each.price, each.quantity)]
+
+
 @cases.case("agent.order", r.ORDER, catches="commits-early")
 async def order(vendor: Vendor, check: Check) -> None:
     """It sends a Tender in step 15, a Quote in 17 and a Transaction in 19."""
@@ -41,19 +47,28 @@ async def order(vendor: Vendor, check: Check) -> None:
 
 @cases.case("agent.units", r.UNITS, r.RELAYS, catches="forwards-kilowatts")
 async def units(vendor: Vendor, check: Check) -> None:
-    """Prices and watts go each way as they came."""
-    block, price = (
-        (check.random.randint(60, 300) / 1000, check.random.randint(1000, _LIMIT)),
+    """Prices, watts, the unit's state and the market's statistics go each way as they came."""
+    agent, watts, price = (
+        await _agent(vendor, check),
+        check.random.randint(1000, 4000),
         check.random.randint(10, 50) / 1000,
     )
-    tender, quote, _ = await _round(await _agent(vendor, check), block, price)
-    for name, found, wanted in (
-        ("tender", tender and tender.blocks[0], block),
-        ("quote", quote and quote.block, (price, block[1])),
+    asked = m.Tender(m.period(agent.now, (4 * price, watts), (2 * price, watts + 1)), "on")
+    told = m.Quote(m.period(agent.now, (price, 2 * watts + 1)), 0.04, 0.02)
+    tender, quote = (
+        await agent.says(m.Tender, Turn.FORWARD, ("home", asked)),
+        await agent.says(m.Quote, Turn.QUOTE, ("auction", told)),
+    )
+    if not (tender and quote):
+        check.that(False, "is not passed on", at="quote" if tender else "tender", requirement=r.RELAYS)
+        return
+    check.equal(tender.state, "on", at="tender/state")
+    for name, ours, theirs in (
+        ("tender", _figures(asked), _figures(tender)),
+        ("quote", _figures(told), _figures(quote)),
     ):
-        if check.that(isinstance(found, m.PriceCurveComponent), "is not passed on", at=name, requirement=r.RELAYS):
-            for field, expected in zip(("price", "quantity"), wanted, strict=True):
-                check.close(getattr(found, field), expected, Tolerance(), at=f"{name}/{field}")
+        holds = len(ours) == len(theirs) and all(map(Tolerance().admits, ours, theirs))
+        check.that(holds, f"has the figures {theirs}, not {ours}", at=name, expected=ours, actual=theirs)
 
 
 @cases.case("agent.limits", r.LIMIT, r.CAP, catches="exceeds-its-mandate")

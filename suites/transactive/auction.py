@@ -235,7 +235,7 @@ async def unresponsive(vendor: Vendor, check: Check) -> None:
 
 @cases.case("auction.rebid", r.REBID, r.SETTLES, catches="keeps-old-bids")
 async def rebid(vendor: Vendor, check: Check) -> None:
-    """In a second round a new bid replaces the old, and the next period starts without either."""
+    """In each round a new bid, of one block, two or none, replaces the old; the next period starts afresh."""
     player, size = await vendor.player(check, "auction", Terms(), _PEERS), check.random.randint(10, 40) * 100
     _expect(
         check,
@@ -247,6 +247,13 @@ async def rebid(vendor: Vendor, check: Check) -> None:
     await player.turn(Turn.QUOTE)
     _expect(check, await _quotes(player, ("a", m.Transaction(False)), _tender(player, "a", 0.1, size)), "a", 0.04, size)
     await player.turn(Turn.QUOTE)
+    steps = m.Tender(m.period(player.now, (0.3, 2 * size), (0.15, 2 * size)), "off")
+    _expect(check, await _quotes(player, ("a", steps)), "a", 0.15, 3 * size)
+    await player.turn(Turn.QUOTE)
+    _expect(
+        check, await _quotes(player, _tender(player, "a", 0.3, 0), _tender(player, "c", 0.1, size)), "c", 0.04, size
+    )
+    await player.turn(Turn.QUOTE)
     player.now += PERIOD
     _expect(check, await _quotes(player, _tender(player, "b", 0.05, -size)), "a", 0.0499, 0)
 
@@ -256,14 +263,27 @@ async def statistics(vendor: Vendor, check: Check) -> None:
     """The mean starts from the initial price, and the deviation is the initial one until a day has passed."""
     terms, count = Terms(CAP, 0.05, 0.02), 24
     player, prices = await vendor.player(check, "auction", terms, _PEERS, 3600), [terms.initial_price] * count
-    for hour in range(1, count + 3):
+    for hour in range(1, count + 4):
         prices.append(check.random.randint(10, 200) / 1000)
+        if hour == 2:  # a round that does not settle leaves no mark
+            await _quotes(player, _tender(player, "b", 0.9, -9000), _tender(player, "a", 1, 1000))
+            await player.turn(Turn.QUOTE)
         quote = (await _quotes(player, _tender(player, "b", prices[-1], -9000), _tender(player, "a", 1, 1000))).get("a")
         if quote and None in (quote.mean, quote.deviation):
             raise Skip("its quotes have no mean and deviation")
         await player.turn(Turn.QUOTE)
-        wanted = fmean(prices[-count:]), pstdev(prices[-count:]) if hour >= count else terms.initial_deviation
-        for name, expected in zip(("mean", "deviation"), wanted, strict=True):
-            if not check.close(getattr(quote, name, 0), expected, PRICES, at=f"the {name} after {hour} periods"):
-                return
+        # The price that is being quoted may count already, or only once it has settled.
+        with_it, before = (
+            (fmean(each[-count:]), pstdev(each[-count:]) if len(each) >= 2 * count else terms.initial_deviation)
+            for each in (prices, prices[:-1])
+        )
+        found = (quote.mean or 0, quote.deviation or 0) if quote else (0, 0)
+        holds, said = (
+            any(all(map(PRICES.admits, each, found)) for each in (with_it, before)),
+            f"are {found}, not {with_it}",
+        )
+        if not check.that(
+            holds, said, at=f"the mean and the deviation after {hour} periods", expected=with_it, actual=found
+        ):
+            return
         player.now += 3600

@@ -47,6 +47,7 @@ class Home:
     def __init__(self, player: Player, base: float, watts: float, deviation: float) -> None:
         self.player, self.base, self.watts, self._deviation = player, base, watts, deviation
         self.set_point: float | None = None
+        self.state = "unknown"
 
     @classmethod
     async def of(cls, vendor: Vendor, check: Check, comfort: Comfort = COMFORT, deviation: float = DEVIATION) -> "Home":
@@ -75,7 +76,10 @@ class Home:
 
     async def bid(self, now: Moment) -> m.PriceCurveComponent | None:
         tender = await self.player.says(m.Tender, Turn.BID, self._status(now))
-        return next((each for each in tender.blocks if each.quantity), None) if tender else None
+        if not (blocks := [each for each in tender.blocks if each.quantity] if tender else []):
+            return None
+        self.state = tender.state if tender else "unknown"
+        return m.PriceCurveComponent(blocks[0].price, sum(each.quantity for each in blocks))
 
     async def answer(self, price: float, award: float) -> bool | None:
         quote = m.Quote(m.period(self.player.now, (price, award)), MEAN, self._deviation)
@@ -122,9 +126,13 @@ async def _findings(vendor: Vendor, check: Check, script: Script) -> list[Findin
         elif block and not _PRICES.admits(home.watts, block.quantity):
             message = f"is {block.quantity:g}, and the unit last drew {home.watts:g} W"
             found.append(Finding(r.UNITS, message, f"period {number}/quantity", home.watts, block.quantity))
+        if block and home.state != ("on" if now.is_on else "off"):
+            found.append(Finding(r.BID, f"has the state {home.state}, {state}", f"period {number}/bid"))
         await home.answer(now.price, home.watts * (wanted is not None and wanted >= now.price))
         point, actual = home.base + rule.adjustment(now.price, wanted, market), await home.signal(now)
-        if actual is None or not _DEGREES.admits(point, actual):
+        # The rule does not say whether one that has made no bid has won or lost.
+        either = [point] + [home.base + rule.adjustment(now.price, 2 * CAP, market)] * (wanted is None)
+        if actual is None or not any(_DEGREES.admits(each, actual) for each in either):
             why = "base + (price − mean) × range / (ramp × deviation), within the range"
             why += "; first moved by half the deadband" * script.comfort.predictive
             trace = Trace("set point", f"{point:.6g} °F", why, r.SET_POINT.id, children=(facts,))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from gridproof.core.check import Check
+from gridproof.core.diff import Tolerance
 from gridproof.core.trace import Trace
 from gridproof.simulation.transactive.local import LoadController
 from gridproof.standards.fsgim.ratings import LoadStatusType, PowerCurve, PowerRatings
@@ -31,27 +32,30 @@ async def _follows(
 ) -> list[m.ResourceStatus | None]:
     """From `watts`, a second at a time. It may be a second ahead of the reference, or behind. Gives its statuses."""
     player = await vendor.player(check, "load", settings, {Role.RESOURCE: ["load"], Role.SUPERVISOR: ["home"]}, 1)
-    reference, ours, theirs, statuses = LoadController(player.setup), [watts], [watts], []
+    reference, ours, theirs = LoadController(player.setup), [watts], [watts]
+    statuses: list[m.ResourceStatus | None] = []
 
     def inbox(second: int, drawn: float) -> list[Sent]:
         status = m.ResourceStatus(m.Power((complex(drawn),)), "A", drawn > 0, locked=second in locked)
         return [*[("home", m.SupervisoryControlSignal(signals.get(second, 0)))] * (second in signals), ("load", status)]
 
-    for second in range(seconds):
+    for second in range(seconds + 1):
         for sender, message in inbox(second, ours[-1]):
             reference.receive(sender or "", message)
         reference.act(Turn.COMMAND, player.now)
-        said = await player.says(m.ResourceControl, Turn.COMMAND, *inbox(second, theirs[-1]))
         ours.append(reference.watts or 0)
+        if second == seconds:  # only the reference goes on, for a vendor that is a second ahead
+            break
+        said = await player.says(m.ResourceControl, Turn.COMMAND, *inbox(second, theirs[-1]))
         theirs.append(theirs[-1] if not said or said.watts is None else said.watts)
-        statuses.append(await player.says(m.ResourceStatus, Turn.RELAY))
+        statuses.append(await player.says(m.ResourceStatus, Turn.RELAY) or (statuses[-1] if statuses else None))
         player.now += 1
     series = Trace(
         "W, second by second",
         ", ".join(f"{each:g}" for each in ours[1:]),
         f"signals {dict(signals)}" + f", locked from {locked.start} to {locked.stop}" * bool(locked),
     )
-    for second, (wanted, actual) in enumerate(zip(ours[1:], theirs[1:], strict=True)):
+    for second, (wanted, actual) in enumerate(zip(ours[1:-1], theirs[1:], strict=True)):
         near, slack = ours[second : second + 3], 0.005 * max(ours)
         text = f"is {actual:g} W, not {wanted:g}"
         if not check.that(
@@ -76,7 +80,7 @@ async def curve(vendor: Vendor, check: Check) -> None:
     size, fan = _size(check), (Segment(0, 0.5, 0, 0.125), Segment(0.5, 1, 0.125, 1))
     curves = PowerRatings(size, 0, (*_LINE, PowerCurve(fan, (), size)), 1)
     await _follows(vendor, check, Curtailment(curves), size, {0: 0.25, 3: 0.75, 6: 1}, 9)
-    await _follows(vendor, check, Curtailment(PowerRatings(size)), 0, {0: 0.4, 3: 0}, 6)
+    await _follows(vendor, check, Curtailment(PowerRatings(size)), 0, {0: 1, 3: 0}, 6)
 
 
 @cases.case("load.limits", r.RATINGS, catches="scales-the-nameplate")
@@ -104,7 +108,16 @@ async def completion(vendor: Vendor, check: Check) -> None:
 
 @cases.case("load.lock", r.LOCK, catches="curtails-while-locked")
 async def lock(vendor: Vendor, check: Check) -> None:
-    """Locked, it says so and is not curtailed; unlocked, it is."""
+    """Locked, it says so and draws its full power, even if it was curtailed; unlocked, it obeys again."""
     size = _size(check)
-    status = (await _follows(vendor, check, Curtailment(PowerRatings(size)), size, {0: 1, 3: 0}, 11, range(1, 7)))[5]
-    check.equal(status.load_status if status else None, LoadStatusType.LOCKED, at="loadStatus at second 5")
+    for signals in ({0: 1, 3: 0}, {0: 0}):
+        statuses = await _follows(vendor, check, Curtailment(PowerRatings(size)), size, signals, 12, range(2, 8))
+        for second, is_locked in ((6, True), (11, False)):
+            state = status.load_status if (status := statuses[second]) else None
+            said = f"is {state or 'missing'}, while the load is {'locked' if is_locked else 'unlocked'}"
+            check.that((state is LoadStatusType.LOCKED) == is_locked, said, at=f"loadStatus at second {second}")
+            if status:
+                watts = sum(status.power.power_by_phase).real
+                check.close(
+                    watts, size * is_locked, Tolerance(0.005, 1), at=f"the power that it reports at second {second}"
+                )

@@ -43,8 +43,8 @@ class Player:
         self.now, self.name = setup.start, setup.name
 
     async def turn(self, turn: Turn | None, *inbox: Sent) -> list[tuple[str, m.Message]]:
-        for _, message in inbox:
-            self._conduct.heard(message)
+        for sender, message in inbox:
+            self._conduct.heard(sender or "", message)
         sent = sent_in(await self._vendor.ask(request_of(self.setup, self.now, turn, inbox, first=turn is None)))
         if turn is None and sent:
             raise BadAnswer("it sends messages in answer to its setup, before its first turn")

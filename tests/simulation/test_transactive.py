@@ -143,6 +143,26 @@ class Haggles(RampController):
         ),
         ("house_1/agent", "Agent):\n def quote(self, *_): pass", "settle", "house_1/controller gets no Quote"),
         ("auction", "DoubleAuctioneer):\n def unresponsive(self, _): return 1 / 0", "answers", "ZeroDivisionError"),
+        ("auction", "DoubleAuctioneer):\n def clear(self, _): raise SystemExit(0)", "answers", "SystemExit"),
+        ("grid", "Agent):\n def act(self, *_): return ()", "sequence (first message)", "no ResourcePhysicalStatus"),
+        (
+            "auction",
+            "Auction):\n def act(self, _, t): return [(None, m.Quote(m.period(t, (1, 9e5))))]",
+            "award",
+            "900000 W",
+        ),
+        (
+            "*/controller",
+            "RampController):\n def bid(self, t): return m.Tender(m.period(t, (1, 9)), 'on', 5e5)",
+            "units",
+            "measured",
+        ),
+        (
+            "house_1/pv",
+            "Agent):\n def act(self, *_): return [(None, m.AttachNodeDescription('meter_1', 'A'))]",
+            "sequence",
+            "lacks",
+        ),
         ("*/controller", "RampController):\n def signal(self, _): return 75.0", "modulationSignal", "is 75"),
         ("*/controller", "RampController):\n def signal(self, _): return float('nan')", "answers", "modulationSignal"),
         (
@@ -208,6 +228,25 @@ def test_a_helics_federation(gridproof, dies):
         assert (ran.status, statuses, same_as_the_reference()) == (0, [0, 0], True)
 
 
+def test_a_low_cap_is_no_fault_of_a_component(gridproof):
+    assert run(gridproof, "price_cap = 0.015", swap("auction", python="mine.py:DoubleAuctioneer")).status == 0
+
+
+def test_money_does_not_balance_when_houses_are_quoted_other_prices_than_the_seller(gridproof):
+    skimmer = """
+class Skims(DoubleAuctioneer):
+    def clear(self, now):
+        quotes = super().clear(now)
+        quotes["house_1/agent"].block.price += 1
+        return quotes
+"""
+    run(gridproof, swap("auction", python="mine.py:Skims"), code=skimmer)
+    bought = pd.read_csv("out/houses.csv").query("run == 'market' and house == 'house_1'").net_kwh.item()
+    assert json.loads(Path("out/summary.json").read_text())["runs"]["market"]["money_imbalance"] == pytest.approx(
+        bought, abs=1e-3
+    )
+
+
 def test_an_outage_cuts_off_its_houses(gridproof):
     assert run(gridproof, '[[outages]]\nlink = "substation"\nat = 600\nduration = 900').status == 0
     found = periods("no market")
@@ -233,6 +272,11 @@ def test_winter_heats_with_gas_and_a_fan(gridproof):
         (swap("auction", python="mine.py:Bid"), "not a subclass"),
         (swap("auction", python="mine.py:Merged", composite="AllInOne"), "takes the place of a house's hvac"),
         (swap("auction", federate="x"), "needs both [helics]"),
+        (
+            swap("*/agent", python="mine.py:Agent") + "\n" + swap("house_1/agent", python="mine.py:Agent"),
+            "put it first",
+        ),
+        ("price = 1\nprices = 'p.player'", "both price and prices"),
         ("[steps]\nphysical = 7", "must divide"),
         ('[[outages]]\nlink = "x"\nat = 1\nduration = 1', "there are: substation"),
     ],

@@ -64,7 +64,7 @@ class ThreeMethods(DerSource):
             yield
         except GridproofError:
             raise
-        except Exception as error:  # the user's own code runs here
+        except (Exception, SystemExit) as error:  # the user's own code runs here
             raise UsageError(f"{self.place}: {self._name}.{method}() failed: {error!r}") from error
 
     def assign(self, assigner: Assigner) -> None:
@@ -104,7 +104,7 @@ def source_of(table: Mapping[str, Any], context: Context, place: str) -> DerSour
         kind: Any = python_object(where, inside, context.folder) if where else _registered(name)
     except UsageError as error:
         raise InputError.at(f"{place}.kind", str(error)) from error
-    except Exception as error:  # the user's own code runs here
+    except (Exception, SystemExit) as error:  # the user's own code runs here
         raise InputError.at(f"{place}.kind", f"cannot load {name}: {error!r}") from error
     if isinstance(kind, type) and issubclass(kind, DerSource):
         return kind(settings, context, place)

@@ -30,6 +30,7 @@ class DssGrid(Grid[Wiring]):
         self._wanted = {
             self._switches[each.name]: False for each in links if not each.status and each.kind != "triplex"
         }
+        self._of_houses = {each.to_id for each in links if each.kind != "transformer"}
         self._attached: dict[str, m.AttachNodeDescription] = {}
         self._states: dict[str, tuple[complex, ...]] = {}
         self._engine: OpenDss | None = None
@@ -37,6 +38,11 @@ class DssGrid(Grid[Wiring]):
     def attach(self, sender: str, message: m.AttachNodeDescription) -> None:
         if message.grid_node_id not in self._buses:
             raise InputError.at(sender, f"attaches to {quoted(message.grid_node_id)}, which is no node of the grid")
+        there = "12" if message.grid_node_id in self._of_houses else "ABC"
+        if not set(there).issuperset(asked := m.phases_in(message.phases)) or not asked:
+            raise InputError.at(
+                sender, f"attaches to the phases {message.phases}, which {quoted(message.grid_node_id)} lacks"
+            )
         self._attached[sender], self._engine = message, None
 
     def detach(self, sender: str, message: m.Detach) -> None:

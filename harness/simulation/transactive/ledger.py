@@ -108,7 +108,7 @@ class Ledger:
         if not self._steps:
             self._time, self._rounds = now, self._manager.rounds
             self._tenders = [*self._latest[Turn.OFFER].values(), *self._latest[Turn.FORWARD].values()]
-            self._quotes = [*self._latest[Turn.CLEAR].values()]
+            self._quotes, self._sellers = dict(self._latest[Turn.CLEAR]), self._latest[Turn.QUOTE].get(OPERATOR)
         self._steps.append(
             (
                 [sum(each.power.power_by_phase) if each else 0 for each in map(drawn.get, self._names)],
@@ -119,7 +119,7 @@ class Ledger:
             )
         )
 
-    def _bill(self, kwh: Floats, price: float, hours: float) -> None:
+    def _bill(self, kwh: Floats, price: Floats, hours: float) -> None:
         accounts, timezone = self.accounts, self._case.timezone
         today = datetime.fromtimestamp(self._time + utc_offset(timezone, self._time // 1800), UTC)
         before = self._of_month * (today.month == self._month)
@@ -160,9 +160,10 @@ class Ledger:
         accounts.volt_hours += float((weights @ (np.abs(live / 120 - 1) > _OUT_OF_RANGE)).sum())
         accounts.peak_kw = max(accounts.peak_kw, heads.max())
 
-        quote, wholesale = next(iter(self._quotes), None), case.supply.prices.at(self._time) if case.supply else nan
+        quote, wholesale = self._sellers, case.supply.prices.at(self._time) if case.supply else nan
         price = quote.block.price if quote else wholesale
-        self._bill(by_home[:count], price, hours)
+        own = (self._quotes.get(f"{each.name}/agent") for each in case.homes)
+        self._bill(by_home[:count], np.array([each.block.price if each else price for each in own]), hours)
         accounts.paid_by_others += price * (by_home[count] + losses)
         accounts.wholesale_cost += wholesale * feeder
         accounts.congestion_rent += (price - wholesale) * feeder
@@ -196,6 +197,6 @@ class Ledger:
             generation,
             households,
             self._tenders,
-            self._quotes,
+            [*self._quotes.values()],
             status.link_voltages or [],
         )

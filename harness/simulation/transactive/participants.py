@@ -71,7 +71,7 @@ class Guarded(BaseModelComponent[Any]):
     def _tried(self, work: Callable[[], Any]) -> Any:
         try:
             return work()
-        except Exception as error:  # the user's own code runs here
+        except (Exception, SystemExit) as error:  # the user's own code runs here
             if isinstance(error, Unreachable) and not hasattr(self, "timestep"):
                 raise
             raise Failed(
@@ -90,7 +90,7 @@ class Guarded(BaseModelComponent[Any]):
         )
 
     def receive(self, sender: str, message: m.Message) -> None:
-        self._conduct.heard(message)
+        self._conduct.heard(sender, message)
         self._tried(lambda: self._inner.receive(sender, self._copied(message)))
         if isinstance(message, m.Initialize):
             self.timestep = message.timestep

@@ -21,7 +21,7 @@ from gridproof.standards.transactive.case import Case
 from gridproof.standards.transactive.glm import read_glm, read_player, time_of
 from gridproof.standards.transactive.schedules import Series
 from gridproof.standards.transactive.sequence import ROUNDS
-from gridproof.standards.transactive.settings import Outage, Supply
+from gridproof.standards.transactive.settings import Outage, Supply, Terms
 from gridproof.standards.transactive.tmy import read_tmy
 
 _START, _TIMEZONE, _TWO_DAYS = "2026-07-09 00:00", "America/New_York", 172_800
@@ -42,6 +42,12 @@ class MarketSettings(Settings):
     prices: Path | None = None
     price_cap: Annotated[float, Field(gt=0, lt=1e6)] | None = None
     rounds: int = Field(default=ROUNDS, ge=1, le=1000)
+
+    @model_validator(mode="after")
+    def _one_price(self) -> Self:
+        if self.price is not None and self.prices:
+            raise ValueError("has both price and prices")
+        return self
 
 
 class OutageSettings(Settings):
@@ -171,5 +177,6 @@ def case_of(scenario: Scenario, path: Path) -> Case:
     )
     if (period := scenario.steps.transactive or case.period) % scenario.steps.physical:
         raise InputError.at(f"{path} steps.physical", f"must divide the market's period of {period} s")
-    terms = replace(case.terms, price_cap=market.price_cap or case.terms.price_cap)
+    cap = market.price_cap or case.terms.price_cap
+    terms = Terms(cap, max(-cap, min(case.terms.initial_price, cap)), min(case.terms.initial_deviation, cap))
     return replace(case, supply=Supply(capacity or 0, prices, outages) if prices else None, terms=terms, period=period)

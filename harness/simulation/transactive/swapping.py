@@ -26,7 +26,7 @@ def component_class(name: str, folder: Path, place: str) -> Maker:
     where, _, inside = name.rpartition(":")
     try:
         found = python_object(where, inside, folder)
-    except Exception as error:  # the user's own code runs here
+    except (Exception, SystemExit) as error:  # the user's own code runs here
         raise InputError.at(
             place, f"cannot load {name}, which should be FILE.py:CLASS or MODULE:CLASS: {error!r}"
         ) from error
@@ -73,7 +73,7 @@ class _Federated:
 
 
 def _check(scenario: Scenario, case: Case, path: Path, *, market: bool) -> None:
-    names = [each.name for each in cast(case, lambda _: None, market=market)]
+    names, claimed = [each.name for each in cast(case, lambda _: None, market=market)], set[str]()
     for number, each in enumerate(scenario.replace):
         taken, place = (
             list(filter(Swap(each.component, BaseModelComponent).takes, names)),
@@ -85,6 +85,9 @@ def _check(scenario: Scenario, case: Case, path: Path, *, market: bool) -> None:
                 or f"; some are: {', '.join(dict.fromkeys([*names[:4], *names[-2:]]))}"
             )
             raise InputError.at(place, f"no component is called {quoted(each.component)}{hint}")
+        if not (free := set(taken) - claimed):
+            raise InputError.at(place, "takes no component that an earlier replacement has not taken; put it first")
+        claimed |= free
         if each.composite and not all(name.endswith("/hvac") for name in taken):
             raise InputError.at(place, "a composite takes the place of a house's hvac, such as */hvac")
 

@@ -12,6 +12,15 @@ from gridproof.standards.transactive.components import Sent, Setup
 from gridproof.standards.transactive.sequence import STEPS, Role, Turn
 from gridproof.standards.transactive.settings import KINDS, Mandate
 
+_NEEDED = {
+    Turn.ATTACH: m.AttachNodeDescription,
+    Turn.WEATHER: m.Weather,
+    Turn.DRAW: m.ResourcePhysicalState,
+    Turn.SOLVE: m.ResourceStatus,
+    Turn.REPORT: m.ResourceStatus,
+}
+"""What must be sent in the first of these turns."""
+
 
 def turns_of(setup: Setup[Any]) -> list[Turn]:
     """Those in which it may have something to do."""
@@ -33,9 +42,13 @@ class Conduct:
                 self._allowed.setdefault((turn, step.message), {}).update(
                     dict.fromkeys(setup.peers.get(step.receiver, ()))
                 )
-        self._is_agent = Role.AGENT in roles
+        self._roles, self._is_agent = roles, Role.AGENT in roles
+        self._owed = {turn: kind for turn, kind in _NEEDED.items() if self._allowed.get((turn, kind))}
+        self._tenders: dict[str, m.Tender] = {}
 
-    def heard(self, message: m.Message) -> None:
+    def heard(self, sender: str, message: m.Message) -> None:
+        if isinstance(message, m.Tender) and Role.AUCTION in self._roles:
+            self._tenders[sender] = message
         self._is_quoted |= isinstance(message, m.Quote)
 
     def _of_market(self, parts: list[m.TenderComponent], now: int) -> Iterator[tuple[Requirement, str]]:
@@ -49,10 +62,21 @@ class Conduct:
             if abs(block.quantity) >= 1e15:
                 yield r.UNITS, f"has the quantity {block.quantity:g}"
 
+    def _award(self, to: str, quote: m.Quote, now: int) -> Iterator[tuple[Requirement, str]]:
+        tender, watts = self._tenders.get(to), quote.block.quantity
+        blocks = tender.blocks if tender and tender.tender_component[0].time_reference == now else []
+        if (
+            abs(watts)
+            > (most := sum(abs(each.quantity) for each in blocks if each.quantity * watts > 0)) * (1 + 1e-6) + 1e-6
+        ):
+            yield r.AWARD, f"awards {to} {watts:g} W, of {most:g} that were tendered"
+
     def _objections(self, message: m.Message, now: int) -> Iterator[tuple[Requirement, str]]:
         match message:
             case m.Tender():
                 yield from self._of_market(message.tender_component, now)
+                if message.measured is not None and Role.OPERATOR not in self._roles:
+                    yield r.UNITS, "has measured, which only the grid's controller may give"
                 total, given = sum(abs(each.quantity) for each in message.blocks), self._setup.settings
                 if isinstance(given, Mandate) and total > given.limit * (1 + 1e-9):
                     yield r.LIMIT, f"is for {total:g} W, and its limit is {given.limit:g}"
@@ -69,13 +93,25 @@ class Conduct:
                 yield r.ANSWERED, "answers no Quote of this round"
             case m.SupervisoryControlSignal() if not 0 <= message.modulation_signal <= 1:
                 yield r.SIGNAL, f"is {message.modulation_signal:g}"
+            case m.GridVoltageState() if len(message.voltage.voltage_by_phase) != len(m.phases_in(message.phases)):
+                yield r.UNITS, f"has {len(message.voltage.voltage_by_phase)} voltages for the phases {message.phases}"
+            case m.Weather():
+                light = message.ghi, message.dni, message.dhi, message.walls
+                if not (
+                    -120 < message.temperature < 150
+                    and 0 <= message.humidity <= 105
+                    and 0 <= min(light) <= max(light) < 2500
+                ):
+                    yield r.UNITS, "is not weather in °F, percent and W/m²"
             case m.ResourcePhysicalState() | m.ResourceStatus():
                 if len(message.power.power_by_phase) != len(m.phases_in(message.phases)):
                     yield r.UNITS, f"has {len(message.power.power_by_phase)} powers for the phases {message.phases}"
 
     def judge(self, turn: Turn, now: int, sent: Iterable[Sent]) -> tuple[list[tuple[str, m.Message]], list[Finding]]:
         """The messages that are fit to deliver, each with its receiver; and what is wrong with the others."""
-        fit, findings = [], []
+        fit, findings, sent, place = [], [], list(sent), f"{self._setup.name} at {now}"
+        if (owed := self._owed.pop(turn, None)) and not any(type(each) is owed for _, each in sent):
+            findings.append(Finding(r.SPEAKS, f"it sends no {m.OPERATIONS[owed]} in its first step {turn:d}", place))
         for to, message in sent:
             allowed, wrong = self._allowed.get((turn, type(message))), list(self._objections(message, now))
             if not allowed:
@@ -91,7 +127,10 @@ class Conduct:
                 ]
             elif to is not None and to not in allowed:
                 wrong = [(r.ORDER, f"is sent to {quoted(to)}, who does not receive it in step {turn:d}")]
-            place = f"{self._setup.name} at {now}"
+            elif isinstance(message, m.Quote) and Role.AUCTION in self._roles:
+                wrong += [
+                    each for name in (allowed if to is None else [to]) for each in self._award(name, message, now)
+                ][:1]
             findings += [Finding(rule, f"its {m.OPERATIONS[type(message)]} {said}", place) for rule, said in wrong]
             if allowed and not wrong:
                 fit += [(each, message) for each in (allowed if to is None else [to])]

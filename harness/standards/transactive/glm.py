@@ -4,10 +4,12 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path, PureWindowsPath
+from zoneinfo import ZoneInfo
 
 from gridproof.core.errors import InputError, quoted
-from gridproof.inputs.numbers import finite
+from gridproof.inputs.numbers import parse_number
 from gridproof.inputs.sources import Source
 from gridproof.standards.transactive.schedules import Series, rules_of, utc_offset
 
@@ -114,6 +116,14 @@ def read_glm(path: Path, search: Sequence[Path] = (), encoding: str | None = Non
     return model
 
 
+@lru_cache(maxsize=64)
+def _names(timezone: str, year: int) -> set[str | None]:
+    """In winter and in summer. A zone that is only an offset has none, so those of North America stand for it."""
+    zone = ZoneInfo(timezone)
+    usual = {-5: "E", -6: "C", -7: "M", -8: "P"}.get(utc_offset(timezone, (year - 1970) * 17_532 + 500) // 3600, "?")
+    return {datetime(year, month, 15, tzinfo=zone).tzname() for month in (1, 7)} | {f"{usual}ST", f"{usual}DT"}
+
+
 def time_of(text: str, timezone: str) -> int:
     """With the name of its zone, such as EST or EDT; or else on the local clock. Raises `ValueError`."""
     if not (found := _STAMP.fullmatch(text.strip())):
@@ -122,6 +132,8 @@ def time_of(text: str, timezone: str) -> int:
     wall = int(datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp())
     if found[7] in ("UTC", "GMT"):
         return wall
+    if found[7] and found[7] not in _names(timezone, year):
+        raise ValueError(f"{found[7]} is not a name of the time zone {timezone}")
     standard = min(utc_offset(timezone, (year - 1970) * 17_532 + each) for each in (500, 9000))
     return wall - (
         standard + 3600 * found[7].endswith("DT")
@@ -134,16 +146,16 @@ def read_player(source: Source, timezone: str) -> Series:
     """Lines of a time, or a step such as +5m, and a value."""
     times, values = list[int](), list[float]()
     for number, line in enumerate("".join(source.pieces()).splitlines(), 1):
-        if not (line := line.strip()).strip(",") or line.startswith("#") or (not times and line[0].isalpha()):
+        if not (line := line.strip()).strip(",;") or line.startswith("#") or (not times and line[0].isalpha()):
             continue
         try:
-            stamp, _, value = line.replace('"', "").partition(",")
+            stamp, value = [*re.split(r"[,;\t]", line.replace('"', "").rstrip(",;"), maxsplit=1), ""][:2]
             step = re.fullmatch(r"\+([0-9]{1,9})([smhd])", stamp.strip()) if times else None
             time = times[-1] + int(step[1]) * _STEPS[step[2]] if step else time_of(stamp, timezone)
             if times and time < times[-1]:
                 raise ValueError("its time is before that of the line above")
             times.append(time)
-            values.append(finite(float(value)))
+            values.append(parse_number(value := value.strip(), "," if ";" in line and "," in value else "."))
         except ValueError as error:
             raise InputError.at(f"{source.name} line {number}", str(error)) from error
     if not times:

@@ -9,6 +9,9 @@ ORDER = Requirement(
 )
 ANSWERED = Requirement(_NIST, "transaction", "A Transaction answers the latest Quote.")
 SETTLES = Requirement(_NIST, "settle", "Within one transactive step, the settle loop comes to a price that all accept.")
+SPEAKS = Requirement(
+    _NIST, "sequence (first message)", "A component sends, at least once, what its peers cannot do without."
+)
 SIGNAL = Requirement(_NIST, "modulationSignal", "A supervisory control signal is from 0 to 1.")
 CURVE = Requirement(
     _NIST, "PowerCurve", "A load draws what its active curve gives for its level; without one, it is on or off."
@@ -29,6 +32,7 @@ UNITS = Requirement(
 )
 CAP = Requirement(_OURS, "price-cap", "No price is beyond the market's cap, either way.")
 LIMIT = Requirement(_OURS, "limit", "An agent tenders no more than its limit.")
+AWARD = Requirement(_OURS, "award", "An auction awards a bidder no more than it tendered.")
 RELAYS = Requirement(_OURS, "agent", "An agent passes on its client's tender and answer, and the auction's quote.")
 
 CLEARING = Requirement(

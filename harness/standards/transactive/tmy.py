@@ -8,7 +8,7 @@ from math import ceil
 
 import numpy as np
 
-from gridproof.core.errors import InputError
+from gridproof.core.errors import InputError, quoted
 from gridproof.inputs.delimited import stream_csv
 from gridproof.inputs.numbers import parse_number
 from gridproof.inputs.sources import Source
@@ -27,6 +27,7 @@ _RANGES = {
     "dhi": (0, 1600),
 }
 """By TMY3's headings, in the order of a climate's series."""
+_UNITS = "c", "", "ms", "mbar", "wm2", "wm2", "wm2"
 _TMY2 = (67, 71, 0.1), (79, 82, 1), (95, 98, 0.1), (84, 88, 1), (17, 21, 1), (23, 27, 1), (29, 33, 1)
 _STATION = re.compile(
     r"\s*[0-9]{5}\s+(.+?)\s+(\w\w)\s+(-?[0-9]+)\s+([NS])\s*([0-9]+)\s+([0-9]+)\s+([EW])\s*([0-9]+)\s+([0-9]+)"
@@ -95,6 +96,10 @@ def _tmy3(source: Source) -> tuple[_Station, _Rows]:
         columns = [headings.index(each) for each in _RANGES]
     except (ValueError, IndexError) as error:
         raise InputError.at(source.name, "is neither TMY2 nor TMY3: it lacks their station line or columns") from error
+
+    for column, unit in zip(columns, _UNITS, strict=True):
+        if key(header[column].partition("(")[2]) not in ("", unit):
+            raise InputError.at(source.name, f"its column {quoted(header[column])} is not in TMY3's unit")
 
     def rows() -> _Rows:
         for number, cells in table:

@@ -219,6 +219,16 @@ def test_the_schema_is_that_of_the_types_and_has_the_models_names():
             wire.opened(wrong, "to")
 
 
+@pytest.mark.parametrize(
+    "text", ["2009-7-20 1:00:00 EDT, 0.125\n+5m,2", "time;price\n2009-07-20 00:00 EST;0,125;\n+300s\t2"]
+)
+def test_a_player_as_people_save_it(text):
+    found = read_player(Source(text.encode(), "p"), "EST5EDT")
+    assert (found.times, found.values) == ((1248066000, 1248066300), (0.125, 2))
+    with pytest.raises(InputError, match="not a name of the time zone"):
+        read_player(Source(text.encode(), "p"), "PST8PDT")
+
+
 WORDS = [
     "object ",
     "house ",
