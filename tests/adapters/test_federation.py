@@ -113,6 +113,15 @@ def test_turns_with_our_federate_and_the_manual_s(python, broker, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_time_goes_on_when_federates_take_turns_within_an_instant(python, broker):
+    """If all request HELICS_TIME_MAXTIME, time tends to stop within a few dozen of these."""
+    python(PARTICIPANT, "a", broker, DEFAULT_CORE)
+    python(PARTICIPANT, "b", broker, DEFAULT_CORE)
+    with managed(broker, "a", "b", timeout=10) as joined:
+        for turn, name in enumerate(random.Random(0).choices("ab", k=500)):
+            assert joined.exchange(name, turn // 10 * 60, b"%d" % turn) == f"{name}{turn}".encode()
+
+
 def test_a_broker_of_another_s_and_a_core_with_small_messages(start, python, broker):
     program = Path(module.find_spec("helics").origin).parent / "install/bin/helics_broker"
     theirs = start(program, "-t", "tcp_ss", "-f", 2, f"--local_interface={broker.host}", f"--port={broker.port}")
