@@ -22,7 +22,7 @@ import helics
 
 FOR_EVER = 9e9
 """Seconds, and well short of HELICS_TIME_MAXTIME. A federate that requests that one gives the others' next event as its
-own, so a federation of such can pass a bygone time round and round, and never grant a later one."""
+own. It can get stuck on a time that has gone by, and then no federate is granted a later one."""
 QUERY_SECONDS = 1.5
 LEAVE_SECONDS = 2.0
 ABORT_SECONDS = 1.0

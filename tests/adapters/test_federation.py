@@ -113,13 +113,13 @@ def test_turns_with_our_federate_and_the_manual_s(python, broker, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_time_goes_on_when_federates_take_turns_within_an_instant(python, broker):
-    """If all request HELICS_TIME_MAXTIME, time tends to stop within a few dozen of these."""
+def test_no_federate_requests_the_end_of_time(python, broker):
+    """One that does can stall them all, though too seldom for a test to wait for it."""
+    requested = '[federate.query(each, "global_time_debugging")["requested"] for each in request]'
     python(PARTICIPANT, "a", broker, DEFAULT_CORE)
-    python(PARTICIPANT, "b", broker, DEFAULT_CORE)
-    with managed(broker, "a", "b", timeout=10) as joined:
-        for turn, name in enumerate(random.Random(0).choices("ab", k=500)):
-            assert joined.exchange(name, turn // 10 * 60, b"%d" % turn) == f"{name}{turn}".encode()
+    python(EXAMPLE.replace('{"seconds": seconds, "request": request}', requested), "b", broker)
+    with managed(broker, "a", "b") as joined:
+        assert json.loads(joined.exchange("b", 60, b'["gridproof", "a", "b"]')) == [9e9] * 3
 
 
 def test_a_broker_of_another_s_and_a_core_with_small_messages(start, python, broker):
