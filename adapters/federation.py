@@ -250,14 +250,13 @@ class Federation:
     def __init__(self, link: _Link, federates: Sequence[str], timeout: float) -> None:
         self._link, self._federates, self._timeout = link, federates, timeout
 
-    def exchange(self, federate: str, seconds: float, request: bytes) -> bytes:
-        """The federate's answer to a request, which reaches it at the simulated time `seconds` or just after."""
+    def exchange(self, federate: str, request: bytes) -> bytes:
         if federate not in self._federates:
             raise UsageError(f"{_named([federate])} is not part of the federation")
         if self._link.complaint:
             raise BadAnswer(self._link.complaint)
         _check_size(request, self._link.core)
-        self._link.order("turn", federate, float(seconds), request)
+        self._link.order("turn", federate, request)
         report = self._link.report(self._timeout)
         if report[:2] == ("message", federate):
             return bytes(report[2])
@@ -309,9 +308,9 @@ def serve_federate(name: str, broker: Listen, answer: Callable[[bytes], bytes], 
     """Answers each message until the manager leaves. `wait` is for the federation to start."""
     with _linked(name, _checked(broker, core, [name]), core) as link:
         link.join([MANAGER], wait)
-        link.order("turn", None, 0.0, b"")
+        link.order("turn", None, b"")
         while (report := link.watch())[0] != "over":
             if report[0] == "message":
                 _, source, request = report
                 _check_size(reply := answer(request), core)
-                link.order("turn", source, 0.0, reply)
+                link.order("turn", source, reply)

@@ -20,9 +20,10 @@ from typing import Any, BinaryIO
 
 import helics
 
-FOR_EVER = 9e9
-"""Seconds, and well short of HELICS_TIME_MAXTIME. A federate that requests that one gives the others' next event as its
-own. It can get stuck on a time that has gone by, and then no federate is granted a later one."""
+STEPS_A_TURN = 2
+"""One for the request, and one for the answer. All federates step together: where three or more request a far time
+and wait to be interrupted, HELICS 3.6.1 soon stops granting time."""
+FAREWELL = b"null"
 QUERY_SECONDS = 1.5
 LEAVE_SECONDS = 2.0
 ABORT_SECONDS = 1.0
@@ -48,6 +49,7 @@ class _Federate:
         self._federate: Any = None
         self._endpoint: Any = None
         self._gathered = self._started = False
+        self._peers: list[str] = []
 
     def obey(self, orders: BinaryIO) -> None:
         """Orders that may block go to another thread, so that the last one is always heard."""
@@ -95,6 +97,8 @@ class _Federate:
         info = helics.helicsCreateFederateInfo()
         helics.helicsFederateInfoSetCoreTypeFromString(info, core)
         helics.helicsFederateInfoSetCoreInitString(info, options)
+        helics.helicsFederateInfoSetTimeProperty(info, helics.HELICS_PROPERTY_TIME_PERIOD, 1)
+        helics.helicsFederateInfoSetFlagOption(info, helics.HELICS_FLAG_UNINTERRUPTIBLE, True)
         self._federate = helics.helicsCreateMessageFederate(self._name, info)
         self._core = helics.helicsFederateGetCore(self._federate)
         self._endpoint = helics.helicsFederateRegisterGlobalEndpoint(self._federate, self._name, "")
@@ -104,24 +108,27 @@ class _Federate:
                 if set(peers) <= set(present):
                     break
             time.sleep(0.05)
-        self._gathered = True
+        self._gathered, self._peers = True, peers
         helics.helicsFederateEnterExecutingMode(self._federate)
         self._started = True
         self._report("started")
 
-    def _turn(self, destination: str | None, seconds: float, payload: bytes) -> None:
-        """Sends a message, if there is a destination, and reports the next that arrives. A past time means now."""
+    def _turn(self, destination: str | None, payload: bytes) -> None:
+        """Sends a message, if there is a destination, and reports the next that arrives."""
         if self._manager and self._endpoint.has_message():
             self._report("surplus", self._endpoint.get_message().source)
             return
         if destination is not None:
-            helics.helicsEndpointSendBytesToAt(self._endpoint, payload, destination, seconds)
-        while not self._endpoint.has_message():
-            if helics.helicsFederateRequestTime(self._federate, FOR_EVER) >= FOR_EVER:
-                self._report("over")
-                return
-        message = self._endpoint.get_message()
-        self._report("message", message.source, message.raw_data)
+            helics.helicsEndpointSendBytesTo(self._endpoint, payload, destination)
+        steps = 0
+        while steps < STEPS_A_TURN if self._manager else not self._endpoint.has_message():
+            helics.helicsFederateRequestNextStep(self._federate)
+            steps += 1
+        message = self._endpoint.get_message() if self._endpoint.has_message() else None
+        if message is None or (message.raw_data == FAREWELL and not self._manager):
+            self._report("over")
+        else:
+            self._report("message", message.source, message.raw_data)
 
     def _blame(self, names: list[str]) -> None:
         """Reports those that are silent, or keep the time they were granted. Any one of them holds up all."""
@@ -136,6 +143,10 @@ class _Federate:
         self._report("blamed", [name for name in names if name not in cleared])
 
     def _disconnect(self) -> None:
+        if self._manager:
+            for each in self._peers:
+                helics.helicsEndpointSendBytesTo(self._endpoint, FAREWELL, each)
+            helics.helicsFederateRequestNextStep(self._federate)
         helics.helicsFederateDisconnect(self._federate)
         helics.helicsCoreWaitForDisconnect(self._core, -1)
         if self._broker:

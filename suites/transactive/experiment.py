@@ -39,7 +39,7 @@ async def swapped_in(vendor: Vendor, check: Check) -> None:
             raise Inconclusive("the case has ended")
         return asyncio.run_coroutine_threadsafe(awaited(), loop).result(2 * check.bench.timeout)
 
-    def exchange(now: int, request: bytes) -> bytes:
+    def exchange(request: bytes) -> bytes:
         return on_the_loop(lambda: vendor.transport.exchange(request, "application/json"))
 
     async def solved(request: bytes) -> bytes:
@@ -48,7 +48,7 @@ async def swapped_in(vendor: Vendor, check: Check) -> None:
     # The manager waits on its turns, so it has a thread. The grid must stay in this one, and is asked like the rest.
     own = Host()
     swaps = [Swap(name, partial(Remote, exchange=exchange)) for kind, name in _NAMES.items() if kind in vendor.kinds]
-    swaps.append(Swap(GRID, partial(Remote, exchange=lambda _, request: on_the_loop(lambda: solved(request)))))
+    swaps.append(Swap(GRID, partial(Remote, exchange=lambda request: on_the_loop(lambda: solved(request)))))
     try:
         theirs = await asyncio.to_thread(run_case, case, "swapped", scenario.rates(case), swaps, market=True)
     finally:

@@ -44,7 +44,7 @@ from gridproof.adapters.federation import federation
 from gridproof.core.target import Listen
 
 with federation(Listen.parse(sys.argv[1]), ["a"], own_broker=True, core="zmq", wait=60, timeout=60) as joined:
-    print(joined.exchange("a", 0, b"!").decode(), flush=True)
+    print(joined.exchange("a", b"!").decode(), flush=True)
     time.sleep(60)
 """
 
@@ -98,14 +98,13 @@ def test_turns_with_our_federate_and_the_manual_s(python, broker, capfd):
 
     def run():
         with managed(broker, "a", "b") as joined:
-            for turn, seconds in enumerate([0, 0, 0, 0.5, 300, 300, 86_400 * 365]):
-                assert joined.exchange("a", seconds, b"%d" % turn) == b"a%d" % turn
-                seen = json.loads(joined.exchange("b", seconds, b"%d" % turn))
-                assert seen == {"request": turn, "seconds": pytest.approx(seconds, abs=1e-6, rel=0)}
-            assert joined.exchange("a", seconds, large) == b"a" + large
-            assert joined.exchange("a", seconds, b"") == b"a"
+            for turn in range(3):
+                assert joined.exchange("a", b"%d" % turn) == b"a%d" % turn
+                assert json.loads(joined.exchange("b", b"%d" % turn))["request"] == turn
+            assert joined.exchange("a", large) == b"a" + large
+            assert joined.exchange("a", b"") == b"a"
             with pytest.raises(UsageError, match="'c' is not part"):
-                joined.exchange("c", seconds, b"")
+                joined.exchange("c", b"")
 
     with ThreadPoolExecutor() as worker:
         worker.submit(run).result()
@@ -113,13 +112,14 @@ def test_turns_with_our_federate_and_the_manual_s(python, broker, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_no_federate_requests_the_end_of_time(python, broker):
-    """One that does can stall them all, though too seldom for a test to wait for it."""
-    requested = '[federate.query(each, "global_time_debugging")["requested"] for each in request]'
-    python(PARTICIPANT, "a", broker, DEFAULT_CORE)
-    python(EXAMPLE.replace('{"seconds": seconds, "request": request}', requested), "b", broker)
-    with managed(broker, "a", "b") as joined:
-        assert json.loads(joined.exchange("b", 60, b'["gridproof", "a", "b"]')) == [9e9] * 3
+def test_time_goes_on_with_three_federates(python, broker):
+    """Federates that wait to be interrupted stall within a few hundred of these."""
+    for name in "abc":
+        python(EXAMPLE, name, broker)
+    with managed(broker, *"abc", timeout=10) as joined:
+        for turn, name in enumerate(random.Random(0).choices("abc", k=500)):
+            seen = json.loads(joined.exchange(name, b"%d" % turn))
+            assert seen["request"] == turn and 2 * turn <= seen["step"] <= 2 * turn + 1
 
 
 def test_a_broker_of_another_s_and_a_core_with_small_messages(start, python, broker):
@@ -128,8 +128,8 @@ def test_a_broker_of_another_s_and_a_core_with_small_messages(start, python, bro
     ours = python(PARTICIPANT, "a", broker, "tcp_ss")
     with managed(broker, "a", own_broker=False, core="tcp_ss") as joined:
         with pytest.raises(UsageError, match="tcp_ss carries 9,000 at most"):
-            joined.exchange("a", 0, bytes(9_001))
-        assert joined.exchange("a", 0, b"!") == b"a!"
+            joined.exchange("a", bytes(9_001))
+        assert joined.exchange("a", b"!") == b"a!"
     assert ending(ours) == (0, "")
     assert ending(theirs)[0] == 0
 
@@ -149,9 +149,9 @@ def test_a_federate_that_leaves_is_named(python, broker):
     ours = python(PARTICIPANT, "a", broker, DEFAULT_CORE)
     with managed(broker, "a") as joined:
         with pytest.raises(NoAnswer, match="'a' left the federation"):
-            joined.exchange("a", 0, b"leave")
+            joined.exchange("a", b"leave")
         with pytest.raises(BadAnswer, match="'a' left the federation"):
-            joined.exchange("a", 0, b"again")
+            joined.exchange("a", b"again")
     assert ending(ours) == (0, "")
 
 
@@ -164,14 +164,14 @@ def test_federates_that_are_killed_or_stopped_are_named_and_the_rest_end(python,
         os.waitpid(stopped.pid, os.WUNTRACED)
         killed.wait()
         with pytest.raises(NoAnswer, match=r"'killed' did not answer .*'stopped' held up"):
-            joined.exchange("killed", 60, b"0")
+            joined.exchange("killed", b"0")
     assert "'killed' did not answer" in ending(bystander)[1]
 
 
 def test_a_federate_that_never_answers_is_named(python, broker):
     python(PARTICIPANT, "a", broker, DEFAULT_CORE)
     with managed(broker, "a", timeout=0.1) as joined, pytest.raises(NoAnswer, match="'a' did not answer within"):
-        joined.exchange("a", 0, b"ponder")
+        joined.exchange("a", b"ponder")
 
 
 @pytest.mark.parametrize(("kill", "lost"), [(os.kill, "manager"), (os.killpg, "broker")])
@@ -186,7 +186,7 @@ def test_a_federate_ends_when_the_manager_is_killed(python, broker, kill, lost):
 def test_signals_stop_a_federate(python, broker):
     first, second = (python(PARTICIPANT, name, broker, DEFAULT_CORE) for name in "ab")
     with managed(broker, "a", "b") as joined:
-        assert joined.exchange("a", 0, b"!") == b"a!"
+        assert joined.exchange("a", b"!") == b"a!"
         os.killpg(first.pid, signal.SIGINT)
         second.terminate()
         assert (ending(first)[0], ending(second)[0]) == (-signal.SIGINT, -signal.SIGTERM)

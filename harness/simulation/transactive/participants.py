@@ -14,7 +14,7 @@ from gridproof.standards.transactive.components import BaseModelComponent, Compo
 from gridproof.standards.transactive.conduct import Conduct
 from gridproof.standards.transactive.sequence import Turn
 
-Exchange = Callable[[int, bytes], bytes]
+Exchange = Callable[[bytes], bytes]
 """Given the time of the experiment, and a request."""
 
 
@@ -49,7 +49,7 @@ class Remote(BaseModelComponent[Any]):
 
     def _ask(self, turn: Turn | None, now: int) -> list[Sent]:
         request, self._inbox = request_of(self.setup, now, turn, self._inbox, first=turn is None), []
-        return sent_in(json_object(self._exchange(now, json.dumps(request).encode())))
+        return sent_in(json_object(self._exchange(json.dumps(request).encode())))
 
     def receive(self, sender: str, message: m.Message) -> None:
         self._inbox.append((sender, message))

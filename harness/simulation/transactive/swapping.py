@@ -2,10 +2,11 @@
 
 import asyncio
 from collections.abc import Iterator
-from contextlib import AsyncExitStack, ExitStack, contextmanager
+from contextlib import AbstractContextManager, AsyncExitStack, ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
+from gridproof.adapters.federation import DEFAULT_CORE, Federation, federation
 from gridproof.adapters.operators import python_object
 from gridproof.adapters.transport import open_transport
 from gridproof.core.bench import Bench
@@ -41,7 +42,7 @@ def _over_http(given: Replacement, timeout: float) -> Iterator[Exchange]:
     with asyncio.Runner() as runner:
         transport = runner.run(stack.enter_async_context(open_transport(bench)))
 
-        def exchange(now: int, request: bytes) -> bytes:
+        def exchange(request: bytes) -> bytes:
             try:
                 return runner.get_loop().run_until_complete(transport.exchange(request, "application/json"))
             except GridproofError as error:
@@ -54,22 +55,10 @@ def _over_http(given: Replacement, timeout: float) -> Iterator[Exchange]:
             runner.run(stack.aclose())
 
 
-class _Federated:
-    """HELICS's time cannot go back, so each run follows the one before."""
-
-    def __init__(self, scenario: Scenario, given: HelicsSettings, case: Case, stack: ExitStack) -> None:
-        from gridproof.adapters.federation import DEFAULT_CORE, federation
-
-        names = list(dict.fromkeys(each.federate for each in scenario.replace if each.federate))
-        core, broker = given.core or DEFAULT_CORE, Listen.parse(given.broker)
-        self._federation = stack.enter_context(
-            federation(broker, names, own_broker=given.own_broker, core=core, wait=given.wait, timeout=scenario.timeout)
-        )
-        self._duration, self._offset, self._last = case.duration, -case.start, case.start
-
-    def exchange(self, federate: str, now: int, request: bytes) -> bytes:
-        self._offset, self._last = self._offset + self._duration * (now < self._last), now
-        return self._federation.exchange(federate, now + self._offset, request)
+def _federated(scenario: Scenario, given: HelicsSettings) -> AbstractContextManager[Federation]:
+    names = list(dict.fromkeys(each.federate for each in scenario.replace if each.federate))
+    core, broker = given.core or DEFAULT_CORE, Listen.parse(given.broker)
+    return federation(broker, names, own_broker=given.own_broker, core=core, wait=given.wait, timeout=scenario.timeout)
 
 
 def _check(scenario: Scenario, case: Case, path: Path, *, market: bool) -> None:
@@ -101,7 +90,8 @@ def swaps_of(scenario: Scenario, case: Case, path: Path, *, market: bool) -> Ite
             for n, e in enumerate(scenario.replace)
             if e.python
         }
-        federated, swaps = _Federated(scenario, scenario.helics, case, stack) if scenario.helics else None, []
+        federated = stack.enter_context(_federated(scenario, scenario.helics)) if scenario.helics else None
+        swaps = []
         for number, each in enumerate(scenario.replace):
             if not (make := classes.get(number)):
                 exchange = (
