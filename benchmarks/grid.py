@@ -19,7 +19,7 @@ from gridproof.simulation.grid.setting import Setting
 from gridproof.simulation.grid.sources import DerSource, Input, Powers
 from gridproof.standards.grid.feeders import houses
 
-ROUNDS, WATTS, VARS = 5, 3000, 1000
+ROUNDS, WATTS, VARS = 3, 3000, 1000
 
 
 class Noise(DerSource):
@@ -29,7 +29,7 @@ class Noise(DerSource):
 
     def __init__(self, settings, context, place):
         super().__init__(settings, context, place)
-        self.inputs = [Input(f"d{n}", f"house_{n}", place) for n in range(1, settings["count"] + 1)]
+        self.inputs = [Input(f"d{n}", f"house_{n % settings['houses'] + 1}", place) for n in range(settings["count"])]
         self.random = np.random.default_rng(1)
 
     def step(self, now):
@@ -37,13 +37,13 @@ class Noise(DerSource):
         return Powers(self.random.uniform(-WATTS, WATTS, count) + 1j * self.random.uniform(-VARS, VARS, count))
 
 
-def bare(folder, count, steps):
+def bare(folder, count, homes, steps):
     """Seconds a step: it sets all loads in two calls, solves, and reads all voltages."""
     dss, random = altdss.NewContext(), np.random.default_rng(1)
-    (folder / "bare.dss").write_text(houses(count).feeder)
+    (folder / "bare.dss").write_text(houses(homes).feeder)
     dss(f'Redirect "{folder / "bare.dss"}"')
-    for n in range(1, count + 1):
-        dss(f"New Load.der{n} bus1=house_{n}.1.2 phases=1 kv=0.24 kw=0 kvar=0 vminpu=0.5 vmaxpu=2")
+    for n in range(count):
+        dss(f"New Load.der{n} bus1=house_{n % homes + 1}.1.2 phases=1 kv=0.24 kw=0 kvar=0 vminpu=0.5 vmaxpu=2")
     dss("Set ControlMode=off\nSolve")
     loads, began = dss.Load.batch(re="^der"), time.perf_counter()
     for _ in range(steps):
@@ -56,8 +56,8 @@ def bare(folder, count, steps):
     return taken / steps
 
 
-def scenario(folder, count, steps, form, source="noise"):
-    der_s = f'kind = "{Path(__file__).absolute().as_posix()}:Noise"\ncount = {count}'
+def scenario(folder, count, homes, steps, form, source="noise"):
+    der_s = f'kind = "{Path(__file__).absolute().as_posix()}:Noise"\ncount = {count}\nhouses = {homes}'
     if source == "csv":
         der_s, random = 'kind = "historical"\npath = "inputs.csv"', np.random.default_rng(1)
         with (folder / "inputs.csv").open("w") as file:
@@ -65,8 +65,12 @@ def scenario(folder, count, steps, form, source="noise"):
             for second in range(1, steps + 1):
                 pairs = enumerate(random.integers((-WATTS, -VARS), (WATTS, VARS), (count, 2)).tolist(), 1)
                 print(second, *(f"{p},{q},house_{n}" for n, (p, q) in pairs), sep=",", file=file)
-    text = f'start = 0\nduration = {steps}\n[generate]\nhouses = {count}\n[log]\nform = "{form}"\n[[der_s]]\n{der_s}\n'
-    (folder / "scenario.toml").write_text(text)
+    rows = (f"der{n},house_{n % homes + 1},s1s2,Battery,20,0.24,0,0,27,13.5\n" for n in range(count))
+    (folder / "der.txt").write_text("".join(rows))
+    (folder / "scenario.toml").write_text(
+        f'start = 0\nduration = {steps}\nder_ems = "der.txt"\n[generate]\nhouses = {homes}\n'
+        f'[log]\nform = "{form}"\n[[der_s]]\n{der_s}\n'
+    )
     return folder / "scenario.toml"
 
 
@@ -85,26 +89,29 @@ def ours(folder, *arguments):
 
 
 def main(folder):
-    header("DERs", "inputs", "log", "bare, ms a step", "ours, ms a step", "share of the bare rate", "times real time")
-    costs = {}
-    for count, steps, form, source in (
-        (1000, 2000, "parquet", "noise"),
-        (1000, 2000, "parquet", "csv"),
-        (1000, 300, "csv", "noise"),
-        (10_000, 400, "parquet", "noise"),
+    header("DERs", "Houses", "Inputs", "Log", "Bare, ms a step", "Ours", "Share of the bare rate", "× real time")
+    costs = []
+    for count, homes, steps, form, source in (
+        (1000, 1000, 2000, "parquet", "noise"),
+        (1000, 1000, 2000, "parquet", "csv"),
+        (1000, 1000, 300, "csv", "noise"),
+        (10_000, 1000, 400, "parquet", "noise"),
+        (10_000, 10_000, 200, "parquet", "noise"),
     ):
-        pairs = [(bare(folder, count, steps), ours(folder, count, steps, form, source)) for _ in range(ROUNDS)]
-        theirs, mine = costs[count, form, source] = [median(each) for each in zip(*pairs, strict=True)]
-        share = median(one / other for one, other in pairs)
-        row(f"{count:,}", source, form, f"{theirs * 1e3:.2f}", f"{mine * 1e3:.2f}", f"{share:.0%}", f"{1 / mine:.0f}")
-    growth = np.divide(costs[10_000, "parquet", "noise"], costs[1000, "parquet", "noise"])
-    print(f"\nTen times the DERs costs {growth[1]:.1f} times as much, and {growth[0]:.1f} times in the bare loop.")
+        sizes = folder, count, homes, steps
+        pairs = [(bare(*sizes), ours(*sizes, form, source)) for _ in range(ROUNDS)]
+        costs.append([median(each) for each in zip(*pairs, strict=True)])
+        share, times = median(one / other for one, other in pairs), (f"{each * 1e3:.2f}" for each in costs[-1])
+        row(f"{count:,}", f"{homes:,}", source, form, *times, f"{share:.0%}", f"{1 / costs[-1][1]:.0f}")
+    for where, cost in (("the same feeder", costs[3]), ("ten times the houses", costs[4])):
+        theirs, mine = np.divide(cost, costs[0])
+        print(f"\nTen times the DERs on {where} cost {mine:.1f} times as much; in the bare loop, {theirs:.1f}.")
 
 
 def memory(folder):
     header("steps", "seconds", "MB")
     for steps in (1000, 4000, 16_000):
-        path = scenario(folder, 1000, steps, "parquet", "csv")
+        path = scenario(folder, 1000, 1000, steps, "parquet", "csv")
         cost = measure(*GRIDPROOF, "simulate", "grid", path, "-o", folder / "out", runs=1)
         row(f"{steps:,}", f"{cost.seconds:.1f}", f"{cost.megabytes:.0f}")
 
