@@ -59,6 +59,11 @@ def _is_program(path: str) -> bool:
     return suffix in (".py", ".sh") or (bool(shutil.which(path)) and suffix not in (".xml", ".gz", ".atom", ".espi"))
 
 
+def secrets_in(url: str) -> list[str]:
+    """In its query."""
+    return [spelling for value in _SECRET_PARAMETER.findall(url) for spelling in (value, unquote(value))]
+
+
 def _url_target(scheme: str, url: str) -> Target:
     try:
         parts = urlsplit(url)
@@ -66,7 +71,7 @@ def _url_target(scheme: str, url: str) -> Target:
             raise ValueError("it names no host")
     except ValueError as error:
         raise UsageError(f"the target is not a valid URL: {error}") from error
-    secrets = [spelling for value in _SECRET_PARAMETER.findall(url) for spelling in (value, unquote(value))]
+    secrets = secrets_in(url)
     if parts.username is None:
         return Target(scheme, url, secrets=tuple(secrets))
     login, _, host = parts.netloc.rpartition("@")

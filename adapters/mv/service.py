@@ -5,10 +5,11 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from pathlib import Path
+from ssl import SSLContext
 
 from aiohttp import web
 
-from gridproof.adapters.http_server import serving
+from gridproof.adapters.http_server import guarded, serving
 from gridproof.adapters.mv.bus import Bus, agents_on
 from gridproof.adapters.mv.scheduling import scheduling
 from gridproof.adapters.transport import MAX_REPLY
@@ -57,13 +58,22 @@ class _Service:
 
 
 @asynccontextmanager
+async def serving_bus(
+    listen: Listen, show: Callable[[Message], None], token: str = "", tls: SSLContext | None = None
+) -> AsyncIterator[tuple[str, Callable[[Message], None]]]:
+    """Gives its URL, and the way to publish."""
+    service, application = _Service(show), web.Application(client_max_size=MAX_REPLY, middlewares=guarded(token))
+    application.router.add_post("/{agent}/request", service.ask)
+    application.router.add_get("/openadr", service.events)
+    async with agents_on(service.bus), serving(application, listen, tls) as url:
+        yield url, service.publish
+
+
+@asynccontextmanager
 async def serving_agents(
     listen: Listen, show: Callable[[Message], None], vtn: str | None, ven_name: str, pki: Path | None
 ) -> AsyncIterator[str]:
-    service, application = _Service(show), web.Application(client_max_size=MAX_REPLY)
-    application.router.add_post("/{agent}/request", service.ask)
-    application.router.add_get("/openadr", service.events)
-    async with agents_on(service.bus), serving(application, listen) as url, AsyncExitStack() as stack:
+    async with serving_bus(listen, show) as (url, publish), AsyncExitStack() as stack:
         if vtn:
-            await stack.enter_async_context(scheduling(service.publish, vtn, ven_name, pki))
+            await stack.enter_async_context(scheduling(publish, vtn, ven_name, pki))
         yield url

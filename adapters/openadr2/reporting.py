@@ -24,7 +24,7 @@ from gridproof.standards.openadr2.parts import (
 )
 
 Send = Callable[[m.Message], None]
-_MOST_INTERVALS, _MOST_REQUESTS, _MOST_KEPT = 10_000, 100, 1000
+_MOST_INTERVALS, _MOST_KEPT = 10_000, 1000
 
 
 def enqueue(queue: deque[m.Message], message: m.Message) -> None:
@@ -48,6 +48,8 @@ class Offer:
 class Source:
     """Offers reports, and sends those that are asked for."""
 
+    most_requests = 100
+
     def __init__(self, host: Endpoint, offers: Sequence[Offer], send: Send) -> None:
         self.host, self.offers, self.send = host, {each.metadata.specifier_id: each for each in offers}, send
         self.running: dict[str, tuple[ReportRequest, asyncio.Task[None]]] = {}
@@ -65,7 +67,7 @@ class Source:
         return [each for each in self.offers[request.specifier_id].metadata.points if each.r_id in wanted]
 
     def objection(self, request: ReportRequest) -> int:
-        if len(self.pending()) >= _MOST_REQUESTS or request.every < 0:
+        if len(self.pending()) >= self.most_requests or request.every < 0:
             return INVALID_DATA
         if request.specifier_id == METADATA:
             return OK

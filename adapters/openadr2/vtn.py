@@ -165,6 +165,11 @@ class Vtn(Endpoint):
             self.welcome(member)
         return member
 
+    def admit(self, member: Member) -> None:
+        """One that was registered before a restart."""
+        self.members[member.id] = self._known[member.identity] = member
+        member.pusher = None if member.registration.pulls else self.spawn(self.push(member))
+
     def forget(self, member: Member) -> None:
         member.stop()
         self.members.pop(member.id, None)

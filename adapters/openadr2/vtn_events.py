@@ -55,15 +55,17 @@ class EventBook:
     def add(self, event: Event) -> None:
         if event.id in self.entries:
             raise ValueError(f"there is an event {event.id} already")
+        self.put(replace(event, modification=0))
+
+    def put(self, event: Event) -> None:
+        """New or changed, with the modification number that it has."""
         for id in [id for id, each in self.entries.items() if not each.listed][:-_MOST_KEPT]:
             del self.entries[id]
-        self.entries[event.id] = Entry(replace(event, modification=0), reminders=_reminders_for(event))
-        self.due_at = 0
+        entry = self.entries.setdefault(event.id, Entry(event))
+        entry.event, entry.listed, entry.reminders, self.due_at = event, True, _reminders_for(event), 0
 
     def change(self, event: Event) -> None:
-        entry = self.entries[event.id]
-        entry.event, entry.listed, self.due_at = replace(event, modification=entry.event.modification + 1), True, 0
-        entry.reminders = _reminders_for(event)
+        self.put(replace(event, modification=self.entries[event.id].event.modification + 1))
 
     def cancel(self, id: str) -> None:
         if (event := self.entries[id].event).status != CANCELLED:

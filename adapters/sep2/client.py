@@ -182,24 +182,30 @@ class Client:
         polls = min(self._due.values(), default=inf) - self.clock.now()
         return max(0.01, min(answers, polls, USUAL_RATE))
 
-    async def _run(self) -> None:
+    def troubled(self, why: str) -> None:
+        self.trouble = why
+
+    async def run(self) -> None:
         retry = _FIRST_RETRY
         while True:
             self._wake.clear()
             try:
                 await self._poll()
                 await self._answer()
-                self.trouble, pause, retry = "", self._pause(), _FIRST_RETRY
+                self.troubled("")
+                pause, retry = self._pause(), _FIRST_RETRY
             except (BadAnswer, Unreachable) as error:
                 self._due.pop("", None)
-                self.trouble, pause, retry = str(error), retry, min(2 * retry, _LAST_RETRY)
+                self.troubled(str(error))
+                pause, retry = retry, min(2 * retry, _LAST_RETRY)
             await wait_for(self.clock, self._wake, pause)
 
     def context(self, *, server: bool) -> ssl.SSLContext | None:
         return self.credentials.context(server=server) if self.credentials else None
 
     @asynccontextmanager
-    async def connected(self) -> AsyncIterator[None]:
+    async def opened(self) -> AsyncIterator[None]:
+        """For `run`."""
         settings = self.settings
         async with posting(self.clock, keep_alive=True) as poster, AsyncExitStack() as stack:
             self.browser = self.browser_kind(
@@ -208,7 +214,12 @@ class Client:
             if settings.listen:
                 listener = answering(self.subscriber.handle, settings.listen, self.clock, self.context(server=True))
                 self.subscriber.url = await stack.enter_async_context(listener) + subscriber.PATH
-            running = asyncio.create_task(self._run())
+            yield
+
+    @asynccontextmanager
+    async def connected(self) -> AsyncIterator[None]:
+        async with self.opened():
+            running = asyncio.create_task(self.run())
             try:
                 yield
             finally:

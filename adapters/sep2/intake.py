@@ -144,6 +144,10 @@ class Intake:
         self.notifier.begin((outcome := self._append(sent)).location, sent.caller)
         return outcome
 
+    def admit_readings(self, href: str, mirror: Resource, sent: Sent, readings: list[Resource]) -> None:
+        """For the mirror at that href, before anything changes. Raises `Refusal`."""
+        mirrors.check_readings(self.utility, mirrors.point_href(self.utility, href), readings)
+
     def mirror(self, sent: Sent) -> Outcome:
         owner, readings = (
             self._must_act_for(sent, sent.resource["deviceLFDI"]),
@@ -151,9 +155,10 @@ class Intake:
         )
         href = f"{sent.href}/{mrid_for(owner, sent.resource['mRID']) >> 64:x}"
         point, is_new = mirrors.point_href(self.utility, href), href not in self.store.resources
-        mirrors.check_readings(self.utility, point, readings)
         if is_new:
             self._room_in(sent)
+        self.admit_readings(href, sent.resource, sent, readings)
+        if is_new:
             bare = sent.resource.but(href=href, MirrorMeterReading=None, postRate=self.utility.poll_rate)
             self.store.put(bare, into=sent.href, owner=owner)
             mirrors.open_point(self.utility, point, sent.resource, owner)
@@ -164,7 +169,7 @@ class Intake:
         point, readings = mirrors.point_href(self.utility, sent.href), sent.resource.items or [sent.resource]
         if not all(each.kind == "MirrorMeterReading" and each["mRID"] is not None for each in readings):
             raise Refusal(400, BAD_VALUES)
-        mirrors.check_readings(self.utility, point, readings)
+        self.admit_readings(sent.href, self.store.resources[sent.href], sent, readings)
         return Outcome(201, mirrors.add_readings(self.utility, point, readings))
 
     def grant(self, request: Resource, now: int) -> Resource:

@@ -1,7 +1,6 @@
 """Tells subscribers of changes."""
 
 import asyncio
-import ipaddress
 import ssl
 from collections import defaultdict
 from collections.abc import Callable, Collection
@@ -11,6 +10,7 @@ from math import inf
 from urllib.parse import urlsplit
 
 from gridproof.adapters.exchanges import Poster
+from gridproof.adapters.http_server import is_loopback
 from gridproof.adapters.sep2.store import Caller, Store
 from gridproof.adapters.sep2.views import WHOLE, View
 from gridproof.core.clock import Clock
@@ -23,12 +23,6 @@ from gridproof.standards.sep2.walking import origin
 
 ENDED, DELETED = 1, 4
 _PAUSES, _TIMEOUT = (0, 2, 10, 60), 10
-
-
-def is_loopback(host: str) -> bool:
-    with suppress(ValueError):
-        return ipaddress.ip_address(host).is_loopback
-    return host == "localhost"
 
 
 @dataclass

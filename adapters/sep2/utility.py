@@ -178,14 +178,18 @@ class Utility:
         of_rate["ReadingTypeLink"] = self.add("ReadingType", f"{rate}/rt", commodity=1, powerOfTenMultiplier=3, uom=72)
         self.add("RateComponent", rate, f"{href}/rc", mRID=mrid_for(tariff.mrid), roleFlags=2, **of_rate)
         tiers = sorted({each.price for each in tariff.periods})
-        for number, (start, duration, price) in enumerate(tariff.periods, 1):
-            at, mrid = f"{rate}/tti/{number}", mrid_for(tariff.mrid, start, duration, price)
-            parts = self._event_parts(Event(f"period {number}", start, duration, {}, int(now), mrid, asks=0), now, None)
+        for number, (start, duration, price, given) in enumerate(tariff.periods, 1):
+            at, mrid = (
+                f"{rate}/tti/{f'{given.mrid >> 64:x}' if given else number}",
+                mrid_for(tariff.mrid, start, duration, price),
+            )
+            event = given or Event(f"period {number}", start, duration, {}, int(now), mrid, asks=0)
+            parts = self._event_parts(event, now, None)
             parts |= self.lists(at, cti="ConsumptionTariffInterval")
             self.add(
                 "ConsumptionTariffInterval", f"{at}/cti/1", f"{at}/cti", consumptionBlock=1, price=price, startValue=0
             )
             self.add("TimeTariffInterval", at, f"{rate}/tti", touTier=min(tiers.index(price) + 1, 15), **parts)
-        named = {"mRID": tariff.mrid, "description": tariff.name[:32], "primacy": 1, "serviceCategoryKind": 0}
+        named = {"mRID": tariff.mrid, "description": tariff.name[:32], "primacy": tariff.primacy}
         money = {"currency": tariff.currency, "pricePowerOfTenMultiplier": tariff.multiplier}
-        return self.add("TariffProfile", href, **named, **money, **links)
+        return self.add("TariffProfile", href, serviceCategoryKind=0, **named, **money, **links)

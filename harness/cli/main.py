@@ -13,6 +13,7 @@ from gridproof.cli import (
     convert,
     demo,
     diff,
+    gateway,
     generate,
     listing,
     meter,
@@ -52,6 +53,7 @@ app.add_typer(usage.app, name="usage")
 app.add_typer(meter.app, name="meter")
 app.add_typer(mv.app, name="mv")
 app.add_typer(simulate.app, name="simulate")
+app.add_typer(gateway.app, name="gateway")
 app.add_typer(report.app, name="report")
 app.command("pki")(pki.pki)
 app.command("query")(query.query)

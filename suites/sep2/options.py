@@ -12,8 +12,8 @@ from pydantic import Field
 from gridproof.core.finding import Json
 from gridproof.fixtures.pki import Issued
 from gridproof.fixtures.sep2.pki import sep2_certificates
-from gridproof.fixtures.sep2.settings import Lfdi, Pin, Role
 from gridproof.inputs.config import Seconds, Settings
+from gridproof.standards.sep2.settings import Lfdi, Pin, Role
 
 
 class Options(Settings):

@@ -7,13 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from gridproof.adapters.federation import DEFAULT_CORE, Federation, federation
-from gridproof.adapters.operators import python_object
 from gridproof.adapters.transport import open_transport
 from gridproof.core.bench import Bench
 from gridproof.core.errors import GridproofError, InputError, quoted
 from gridproof.core.registry import did_you_mean
 from gridproof.core.target import Listen
-from gridproof.simulation.grid.contact import web_target
 from gridproof.simulation.transactive.cast import cast
 from gridproof.simulation.transactive.experiment import Swap
 from gridproof.simulation.transactive.hosting import Maker
@@ -24,6 +22,8 @@ from gridproof.standards.transactive.components import BaseModelComponent
 
 
 def component_class(name: str, folder: Path, place: str) -> Maker:
+    from gridproof.adapters.operators import python_object  # it brings aiohttp, which most runs do without
+
     where, _, inside = name.rpartition(":")
     try:
         found = python_object(where, inside, folder)
@@ -38,6 +38,8 @@ def component_class(name: str, folder: Path, place: str) -> Maker:
 
 @contextmanager
 def _over_http(given: Replacement, timeout: float) -> Iterator[Exchange]:
+    from gridproof.simulation.grid.contact import web_target
+
     bench, stack = Bench(target=web_target(given.url or "", given.token_env), timeout=timeout), AsyncExitStack()
     with asyncio.Runner() as runner:
         transport = runner.run(stack.enter_async_context(open_transport(bench)))

@@ -10,7 +10,7 @@ from gridproof.inputs.xml import escaped
 
 Curve = tuple[tuple[float, float], ...]
 UNDEFINED, WHOLE_FEEDER = "Undefined", 0
-_ABSOLUTE = 10**8
+ABSOLUTE = 10**8
 """An interval_start from here on is a time, and not a delay."""
 
 
@@ -81,7 +81,7 @@ class Service:
 
     @property
     def begin(self) -> int:
-        return self.interval_start + (0 if self.interval_start >= _ABSOLUTE else self.start_time or 0)
+        return self.interval_start + (0 if self.interval_start >= ABSOLUTE else self.start_time or 0)
 
     @property
     def end(self) -> int:

@@ -17,12 +17,12 @@ from gridproof.standards.usage.model import VARH, WH, Flow, Reading, Sensor, Ser
 DELTA, SUMMATION, REVERSE, WATT_HOURS, WATTS = 4, 9, 19, 72, 38
 _UNITS = {WATT_HOURS: WH, 73: VARH}
 _FLOWS = {1: Flow.IMPORT, REVERSE: Flow.EXPORT}
-_PHASES = {128: "A", 129: "A", 64: "B", 65: "B", 32: "C", 33: "C"}
+PHASES = {128: "A", 129: "A", 64: "B", 65: "B", 32: "C", 33: "C"}
 _LATEST = 32_503_680_000
 
 
 INSTANTANEOUS = 12
-_PRESENT = {
+PRESENT = {
     WATTS: "real_power",
     63: "reactive_power",
     61: "apparent_power",
@@ -45,7 +45,7 @@ READING_TYPES = {
 def quantity_of(type: Resource) -> tuple[str, int] | None:
     """The quantity of a meter's reading that a ReadingType stands for, and its sign. None for any other."""
     how, unit, is_reverse = type["accumulationBehaviour"], type["uom"], type["flowDirection"] == REVERSE
-    phase = {"A": "_l1", "B": "_l2", "C": "_l3"}.get(_PHASES.get(type["phase"], ""), "")
+    phase = {"A": "_l1", "B": "_l2", "C": "_l3"}.get(PHASES.get(type["phase"], ""), "")
     if (
         type["dataQualifier"] not in (None, 0, 12)
         or type["commodity"] not in (None, 0, 1, 2)
@@ -59,7 +59,7 @@ def quantity_of(type: Resource) -> tuple[str, int] | None:
         and not (phase and unit != WATT_HOURS)
     ):
         return f"{'export' if is_reverse else 'import'}_{_UNITS[unit].lower()}{phase}", 1
-    if how in (INSTANTANEOUS, 6, None) and (name := _PRESENT.get(unit)):
+    if how in (INSTANTANEOUS, 6, None) and (name := PRESENT.get(unit)):
         return name + phase * (name != "frequency"), -1 if is_reverse and name in (
             "real_power",
             "reactive_power",
@@ -67,12 +67,15 @@ def quantity_of(type: Resource) -> tuple[str, int] | None:
     return None
 
 
+Sets = list[tuple[Resource | None, list[Resource] | None]]
+"""Each with its readings; None for those that the input lacks."""
+
+
 class _Channel(NamedTuple):
     meter: Sensor
     name: str
     type: Resource | None
-    sets: list[tuple[Resource | None, list[Resource] | None]]
-    """Each with its readings; None for those that the input lacks."""
+    sets: Sets
     is_der: bool
 
 
@@ -138,9 +141,9 @@ def _first_id(owner: Resource | None, readings: Sequence[Resource], length: int)
     return next(fitting, None)
 
 
-def _timed(channel: _Channel, type: Resource, left_out: Counter[str]) -> Iterator[tuple[int, int, int]]:
+def timed_values(sets: Sets, type: Resource, left_out: Counter[str]) -> Iterator[tuple[int, int, int]]:
     """Start, duration and value."""
-    for owner, readings in channel.sets:
+    for owner, readings in sets:
         left_out["whose readings are not in the input"] += readings is None
         first = _first_id(owner, readings or (), type["intervalLength"] or 0)
         for each in readings or ():
@@ -165,7 +168,10 @@ def _amounts(channel: _Channel, type: Resource, left_out: Counter[str]) -> list[
     is_mean_power = unit == WATTS and type["dataQualifier"] == 2
     if not is_mean_power and (unit not in _UNITS or how not in (DELTA, SUMMATION)):
         return None
-    scale, timed = Decimal(10) ** (type["powerOfTenMultiplier"] or 0), sorted(set(_timed(channel, type, left_out)))
+    scale, timed = (
+        Decimal(10) ** (type["powerOfTenMultiplier"] or 0),
+        sorted(set(timed_values(channel.sets, type, left_out))),
+    )
     if how == SUMMATION and not is_mean_power:
         pairs = [(a, b) for a, b in zip(timed, timed[1:], strict=False) if a[0] < b[0]]  # noqa: RUF007
         left_out["after which the register fell"] += sum(b[2] < a[2] for a, b in pairs)
@@ -191,7 +197,7 @@ def usage_of(resources: Mapping[str, Resource], name: str, zone: Zone | None = N
         has_der |= channel.is_der
         flow = _FLOWS.get(type["flowDirection"], Flow.NET)
         sensor, sign = (
-            channel.meter._replace(channel=_PHASES.get(type["phase"], ""), flow=flow),
+            channel.meter._replace(channel=PHASES.get(type["phase"], ""), flow=flow),
             1 - 2 * (flow is Flow.EXPORT),
         )
         readings = [Reading(start * SECOND, end * SECOND, sign * amount) for start, end, amount in amounts]

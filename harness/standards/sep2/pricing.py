@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
-from gridproof.standards.sep2.programs import CANCELLED, CANCELLED_RANDOMLY
+from gridproof.standards.sep2.programs import CANCELLED, CANCELLED_RANDOMLY, Event
 from gridproof.standards.sep2.resources import Resource
 from gridproof.standards.sep2.walking import Lookup, items_at
 
@@ -14,6 +14,8 @@ class Period(NamedTuple):
     start: int
     duration: int
     price: int
+    event: Event | None = None
+    """Its identity, status and randomisation, if it has them of its own."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Tariff:
     """A price times this power of ten is the money for one kWh."""
     currency: int = 840
     """By ISO 4217."""
+    primacy: int = 1
 
 
 def _prices(tariff: Resource, look: Lookup, time: float) -> Iterator[Decimal]:

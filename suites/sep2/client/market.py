@@ -110,7 +110,7 @@ async def current_price(client: Client, check: Check) -> None:
             raise Skip("the client reads no TariffProfileList") from None
         slowest = max(slowest, client.now() - began)
     prices = await give(2 * slowest + client.patience)
-    for start, _, price in prices.periods:
+    for start, _, price, _ in prices.periods:
         await client.wait_till(start + step / 2)
         answer, due = await client.inquire("price", text, lfdi=lfdi), float(Decimal(price).scaleb(prices.multiplier))
         if client.now() > start + step:

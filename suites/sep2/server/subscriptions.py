@@ -7,7 +7,7 @@ from functools import partial
 from urllib.parse import urlsplit
 
 from gridproof.adapters.exchanges import Link, answering
-from gridproof.adapters.sep2.notifier import is_loopback
+from gridproof.adapters.http_server import is_loopback
 from gridproof.adapters.sep2.tls import ANY_CIPHER
 from gridproof.adapters.sep2.utility import Group
 from gridproof.core.check import Check

@@ -1,0 +1,1 @@
+"""Each standard to and from the neutral model. No sockets, no store."""

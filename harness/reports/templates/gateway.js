@@ -1,0 +1,3 @@
+setInterval(() => {
+  if (!document.querySelector("details[open]")) location.reload();
+}, 10000);
