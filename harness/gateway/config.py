@@ -82,8 +82,8 @@ class Upstream(FaceSettings):
 
     @model_validator(mode="after")
     def _secured(self) -> Self:
-        if self.url.startswith("https") != bool(self.pki):
-            raise ValueError("needs both an https:// url and pki, or neither")
+        if self.url.startswith("https") and not self.pki:
+            raise ValueError("has an https:// url, so it needs pki")
         return self
 
 
@@ -112,7 +112,14 @@ class VenFace(Upstream):
     period: int = Field(10, ge=1, le=3600)
 
 
+class Rating(Settings):
+    watts: int = Field(ge=1, lt=10**12)
+    modes_supported: int = Field(ge=0, lt=2**32)
+    gradient: int = Field(default=0, ge=0, lt=2**16)
+
+
 class Sep2ClientFace(Upstream):
+    rating: Rating | None = None
     lfdi: Lfdi | None = None
     server_lfdi: Lfdi | None = None
     pin: Pin | None = None

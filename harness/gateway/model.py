@@ -83,6 +83,8 @@ class Event:
     is_cancelled: bool = False
     ends_gradually: bool = False
     is_test: bool = False
+    is_default: bool = False
+    """It has no times, and holds wherever no event does."""
     resources: tuple[str, ...] = ()
     groups: tuple[str, ...] = ()
     program: str = ""

@@ -64,6 +64,9 @@ class Routes:
             if event.is_test and not face.takes_tests:
                 log.dropped("the event", "it is a test, which this face cannot mark")
                 continue
+            if event.is_default and not face.takes_defaults:
+                log.dropped("the default", "this face has only events")
+                continue
             try:
                 if face.express(part, log) is not None:
                     parts[face.name] = part

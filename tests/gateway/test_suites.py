@@ -25,8 +25,8 @@ from gridproof.gateway.mappings.openadr_events import event_from
 from gridproof.gateway.tap import lines
 from gridproof.standards.openadr2 import parts
 from gridproof.standards.openadr2.values import read_time
-from gridproof.standards.sep2.identity import lfdi_text, read_lfdi
-from support.gateway import face, hand_in, lab_in, route
+from gridproof.standards.sep2.identity import lfdi_text
+from support.gateway import ONE, face, hand_in, lab_in, route, sep2_server
 
 
 async def meter(lab, name):
@@ -116,24 +116,32 @@ async def as_server(lab, secured):
 
 
 class OfClient:
-    """What is in effect is asked of a device behind the gateway."""
+    """What is in effect is asked of a device behind the gateway, so each control has been translated twice."""
 
     def __init__(self, lab, secured, below, category):
-        self._lab, self._below = lab, below
+        self._lab, self._below, self._device = lab, below, None
         self._keys = (secured or {"lfdi": lfdi_text(BENCH_LFDI)}) | {"category": category}
+        self._keys["rating"] = {"watts": 50_000, "modes_supported": 2**27 - 1}
 
     async def connect(self, url, pin=None, **_):
         up = face("up", "sep2-client", url=url, **self._keys, **({"pin": pin} if pin else {}))
-        self._client = (await self._lab.start(up, *self._below)).faces["up"].client
+        if "devices" in (await self._lab.start(up, *self._below)).faces and not self._device:
+            self._device = await self._lab.client(category=CATEGORY)
 
     async def controls(self, lfdi):
-        return self._client.controls(read_lfdi(lfdi))
+        return self._device.controls(ONE)
+
+    async def price(self, lfdi):
+        return (price := self._device.price(ONE)) and float(price)
+
+    async def override(self, lfdi):
+        self._device.override(ONE)
 
 
 @asynccontextmanager
 async def as_client(lab, secured):
-    below = (await lab.hook())[1], face("meter", "meter", address="/none?meter=p1")
-    operator = OfClient(lab, secured, [*below, route("up", "hook"), route("meter", "up")], CATEGORY)
+    below = sep2_server(poll_rate=4), face("meter", "meter", address="/none?meter=p1")
+    operator = OfClient(lab, secured, [*below, route("up", "devices"), route("meter", "up")], CATEGORY)
     yield None, operator, {"category": CATEGORY, "poll_rate": 4, "longest_wait": 60, "reports_within": 30}
 
 
@@ -185,23 +193,19 @@ async def judged(folder, name, device, keyword):
 @pytest.mark.parametrize(
     ("name", "device", "keyword", "least"),
     [
-        ("openadr2-vtn", as_vtn, "not security", 1),
-        ("openadr2-vtn", as_vtn, "security", 1),
-        ("openadr2-ven", as_ven, "not security", 1),
-        ("openadr2-ven", as_ven, "security", 1),
-        ("sep2-server", as_server, "not tls", 1),
-        ("sep2-server", as_server, "tls", 1),
-        ("sep2-client", as_client, "not tls", 1),
-        ("sep2-client", as_client, "tls", 1),
-        ("dcm", as_dcm, "", 1),
+        ("openadr2-vtn", as_vtn, "not security", 100),
+        ("openadr2-vtn", as_vtn, "security", 6),
+        ("openadr2-ven", as_ven, "not security", 103),
+        ("openadr2-ven", as_ven, "security", 5),
+        ("sep2-server", as_server, "not tls", 105),
+        ("sep2-server", as_server, "tls", 11),
+        ("sep2-client", as_client, "not tls", 98),
+        ("sep2-client", as_client, "tls", 10),
+        ("dcm", as_dcm, "", 16),
     ],
 )
 def test_a_face_passes(tmp_path, name, device, keyword, least):
     result = asyncio.run(judged(tmp_path, name, device, keyword))
-    print(name, keyword, {str(k): v for k, v in result.summary.items() if v}, result.incomplete)
-    for each in result.cases:
-        if each.verdict != "pass":
-            print("  ", each.verdict, each.id, each.reason[-150:], [(e.path, e.message) for e in each.findings[:2]])
-    wrong = {each.id: each.findings[:1] or each.reason for each in result.cases if each.verdict in ("fail", "error")}
+    wrong = {e.id: e.findings[:1] or e.reason for e in result.cases if e.verdict not in ("pass", "skip")}
     assert (wrong, result.incomplete) == ({}, "")
     assert result.summary["pass"] >= least

@@ -43,6 +43,7 @@ class Face(Generic[S]):
 
     takes_tests = False
     """Whether it can mark an event as a test."""
+    takes_defaults = False
     reports_progress = False
     """Whether its devices say when they start and finish."""
     fetches: frozenset[Cargo] = frozenset()

@@ -17,9 +17,9 @@ from gridproof.gateway.config import Sep2ClientFace
 from gridproof.gateway.faces.face import Face, check_status
 from gridproof.gateway.hub import Read
 from gridproof.gateway.mappings import sep2_events, sep2_readings
-from gridproof.gateway.model import Cargo, Reading, Refused, Response, Status
+from gridproof.gateway.model import Cargo, Event, Reading, Refused, Response, Status
 from gridproof.gateway.store import Full, Parcel, unpacked
-from gridproof.gateway.tracing import Log
+from gridproof.gateway.tracing import Log, moment
 from gridproof.standards.sep2 import timeline
 from gridproof.standards.sep2.programs import CANCELLED, CANCELLED_RANDOMLY, OUTCOMES, Program
 from gridproof.standards.sep2.resources import Resource, make
@@ -28,7 +28,8 @@ from gridproof.standards.sep2.walking import items_at, links_in, programs_of
 _CODES = {Status.STARTED: 2, Status.COMPLETED: 3, Status.OPTED_OUT: 4, Status.OPTED_IN: 5, Status.REFUSED: 252}
 _PROGRESS = timeline.Status.STARTED, timeline.Status.COMPLETED, timeline.Status.RESUMED
 _LOST = timeline.Status.SUPERSEDED, timeline.Status.LOST_TO_OTHER_PROGRAM
-_DRLC, _FAULT, _MIRROR = 3, 1, 1
+_DRLC, _FAULT, _MIRROR, _MIXED, _AVAILABLE = 3, 1, 1, 1, 0b11
+_CLOCK_SLACK = 2
 _LISTS = "FunctionSetAssignments DERProgram DERControl DemandResponseProgram EndDeviceControl TariffProfile"
 _OF_EVENTS = frozenset(f"{each}List" for each in (*_LISTS.split(), "RateComponent", "TimeTariffInterval"))
 
@@ -92,18 +93,42 @@ class GatewayClient(Client):
         if control["EventStatus.currentStatus"] in (CANCELLED, CANCELLED_RANDOMLY):
             return not face.hub.known(id).refusal
         with suppress(Refused):
-            return bool(face.hub.vet(id, read, answers=True))
+            return self._is_missing_a_part(id, read) or bool(face.hub.vet(id, read, answers=True))
         return False
 
-    def _take(self, control: Resource, read: Read, is_ousted: bool) -> None:
-        """An event of 2030.5 that has ended never comes back."""
+    def _end_if_over(self, control: Resource, schedule: _Relaying) -> bool:
         hub, id, status = self.face.hub, self.face.id_of(control["mRID"]), control["EventStatus.currentStatus"]
+        held = schedule.held.get(control["mRID"])
+        is_ousted = held.is_superseded if held else status == SUPERSEDED
         if status in (CANCELLED, CANCELLED_RANDOMLY):
             hub.cancel(id, "by the server", gradually=status == CANCELLED_RANDOMLY)
-        elif is_ousted:
+        elif is_ousted or schedule.ousted.get(control["mRID"], inf) <= self.now():
             hub.cancel(id, "it is superseded")
-        elif (known := hub.known(id)).is_live or not known.event:
-            hub.take_event(id, read)
+        else:
+            return False
+        return True
+
+    def _is_missing_a_part(self, id: str, read: Read) -> bool:
+        """Of one that was taken whole. It cannot have changed, so a curve or a price has failed to come."""
+        try:
+            return self.face.hub.known(id).is_live and not read(Log().into(""))
+        except Refused:
+            return True
+
+    def _take(self, id: str, read: Read) -> None:
+        """An event of 2030.5 that has ended never comes back."""
+        known = self.face.hub.known(id)
+        if (known.is_live or not known.event) and not self._is_missing_a_part(id, read):
+            self.face.hub.take_event(id, partial(self._in_our_time, read, known.event))
+
+    def _in_our_time(self, read: Read, earlier: Event | None, log: Log) -> Event:
+        """The server's clock is known only to a second or two, which is no reason to move an event."""
+        event, shift = read(log), -round(self.offset) * (abs(self.offset) > _CLOCK_SLACK)
+        if earlier and abs(earlier.start - event.start - shift) <= 2 * _CLOCK_SLACK:
+            shift = earlier.start - event.start
+        if shift:
+            log.became("start", "start", moment(event.start + shift), f"the server's clock is {-shift:+} s from ours")
+        return replace(event, start=event.start + shift)
 
     def _relay(self, schedule: _Relaying, device: Resource) -> None:
         face, sound, taken = self.face, [], list[tuple[Resource, Read]]()
@@ -117,16 +142,19 @@ class GatewayClient(Client):
                     kept.append((event, control))
                     taken.append((control, read))
             sound.append((replace(program, events=[each for each, _ in kept]), [each for _, each in kept]))
-        for program, _ in (each for each in sound if each[0].default):
-            face.hub.refuse(f"{face.name}/the default of {program.name}", "a DefaultDERControl is no event")
+        defaults = {f"{face.id_of(each.mrid)}-default": each for each, _ in sound if each.default}
         taken += [each for each in self._prices(device) if self._is_sound(*each)]
-        schedule.learn(sound, now := self.now())
-        for control, read in taken:
-            held = schedule.held.get(control["mRID"])
-            is_ousted = held.is_superseded if held else control["EventStatus.currentStatus"] == SUPERSEDED
-            self._take(control, read, is_ousted or schedule.ousted.get(control["mRID"], inf) <= now)
+        schedule.learn(sound, self.now())
+        # What ends comes first, since a full queue takes that and nothing else.
+        taken = [each for each in taken if not self._end_if_over(each[0], schedule)]
         if self._is_whole():
-            face.hub.keep_only(face.name, face.controls)
+            face.hub.keep_only(face.name, {*face.controls, *defaults})
+        for control, read in taken:
+            self._take(face.id_of(control["mRID"]), read)
+        for id, program in defaults.items():
+            with suppress(Refused):
+                if not self._is_missing_a_part(id, read := partial(sep2_events.default_from, id, program)):
+                    face.hub.take_event(id, read)
 
     def programs(self, lfdi: int, device: Resource | None) -> None:
         """Nothing is acknowledged in a round that has raised."""
@@ -150,14 +178,33 @@ class AsSep2Client(Face[Sep2ClientFace]):
             replace(Credentials.of(self.path(given.pki), "client"), peer=given.server_lfdi) if given.pki else None
         )
         self.lfdi, self.address = (credentials.lfdi if credentials else given.lfdi) or 0, given.url
-        settings = ClientSettings(given.url, self.lfdi, given.pin, given.category, edition=given.edition)
+        settings = ClientSettings(
+            given.url, self.lfdi, given.pin, given.category, edition=given.edition, equipment=self
+        )
         self.client = GatewayClient(settings, self.clock, credentials)
         self.client.face, self.controls = self, dict[str, Resource]()
-        self._mirrors: dict[str, str] = {}
+        self._mirrors, self._began = dict[str, str](), int(self.clock.now())
         self.client.context(server=False)
 
     def id_of(self, mrid: int | None) -> str:
         return f"{self.name}/{mrid or 0:032X}"
+
+    def information(self, lfdi: int, kind: str, now: int) -> Resource | None:
+        """Of all that is behind the gateway, as one DER."""
+        if not (rating := self.settings.rating):
+            return None
+        rated = dict(zip(("value", "multiplier"), sep2_events.fitted(rating.watts, 2**15 - 1, range(10)), strict=True))
+        is_well = not any(each.trouble for _, each in self.hub.routes.leading(self.name, Cargo.EVENT))
+        parts = {
+            "DERCapability": {"modesSupported": rating.modes_supported, "rtgMaxW": rated, "type": _MIXED},
+            "DERSettings": {"setGradW": rating.gradient, "setMaxW": rated, "updatedTime": self._began},
+            "DERStatus": {"genConnectStatus": {"dateTime": now, "value": _AVAILABLE * is_well}, "readingTime": now},
+        }.get(kind)
+        return make(kind, **parts) if parts else None
+
+    def readings(self, lfdi: int, since: int, now: int) -> list[Resource]:
+        """They go through the queue."""
+        return []
 
     def carried(self, reading: Reading, log: Log) -> dict[str, Reading]:
         return {reading.meter: part} if (part := sep2_readings.expressed(reading, log)).values else {}

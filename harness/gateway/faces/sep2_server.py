@@ -46,9 +46,10 @@ def _shelf(control: Control) -> _Shelf:
 
 def _published(utility: Utility, shelf: _Shelf, held: Sequence[tuple[str, Control]], now: float) -> str:
     (family, primacy, currency), mrid = shelf, mrid_for("gateway", *shelf)
-    events, name = [each.as_event(id[-32:]) for id, each in held], f"{family} {primacy}"
+    defaults = {mode: e for _, c in held if c.is_default and not c.is_cancelled for mode, e in c.modes.items()}
+    events, name = [each.as_event(id[-32:]) for id, each in held if not each.is_default], f"{family} {primacy}"
     if family != PRICE:
-        return utility.publish(Program(name, primacy, events, mrid=mrid, of_loads=family == LOAD), now)
+        return utility.publish(Program(name, primacy, events, defaults, mrid, family == LOAD), now)
     periods = [Period(c.start, c.duration, c.modes["price"], event) for (_, c), event in zip(held, events, strict=True)]
     return utility.publish_tariff(Tariff(name, mrid, periods, mapping.PRICE_POWER, currency, primacy), now)
 
@@ -58,7 +59,7 @@ def _documents(controls: Sequence[Control], id: str, now: float) -> list[bytes]:
     numbered = [replace(each, mrid=mrid_for(id, 0, n), created=int(now)) for n, each in enumerate(controls)]
     for shelf in dict.fromkeys(map(_shelf, numbered)):
         _published(utility, shelf, [(id, each) for each in numbered if _shelf(each) == shelf], now)
-    shown = "DERCurve", "ConsumptionTariffInterval", "TariffProfile"
+    shown = "DERCurve", "DefaultDERControl", "ConsumptionTariffInterval", "TariffProfile"
     return [encode(e) for e in utility.store.resources.values() if is_a(e.kind, "Event") or e.kind in shown]
 
 
@@ -77,7 +78,7 @@ class GatewayServer(Server):
 
 
 class AsSep2Server(Face[Sep2ServerFace]):
-    reports_progress = True
+    reports_progress = takes_defaults = True
 
     def prepare(self) -> None:
         given = self.settings
@@ -156,7 +157,7 @@ class AsSep2Server(Face[Sep2ServerFace]):
         kept = [
             e if e.is_cancelled or e in wanted else replace(e, is_cancelled=True, ends_gradually=event.ends_gradually)
             for e in earlier
-            if e.over_at + _LINGER > now or e in wanted
+            if (e.over_at + _LINGER > now and not e.is_default) or e in wanted
         ]
         created = now if earlier else min(event.created or now, now)
         fresh = (each for each in wanted if each not in kept and each.over_at > now)

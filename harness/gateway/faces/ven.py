@@ -40,11 +40,9 @@ class _Storing(Diary):
 
     def objection(self, event: p.Event, ven_id: str, now: float) -> int:
         hub, id, code = self.face.hub, f"{self.face.name}/{event.id}", super().objection(event, ven_id, now)
-        if code == p.OUT_OF_SEQUENCE:
+        if code == p.OUT_OF_SEQUENCE or event.status == p.CANCELLED:
             return code
-        if event.status == p.CANCELLED:
-            hub.cancel(id, "by the VTN", gradually=bool(event.period.start_after))
-        elif code in _OBJECTIONS:
+        if code in _OBJECTIONS:
             hub.refuse(id, _OBJECTIONS[code])
         elif event.status == p.COMPLETED and end_of(event.period) > now + _SKEW:
             hub.cancel(id, "the VTN says that it is completed")
@@ -87,9 +85,13 @@ class GatewayVen(Ven):
     def act(self, message: m.Message) -> m.Message | None:
         face = self.face
         try:
+            if isinstance(message, m.DistributeEvent) and message.code == p.OK and self.is_addressed(message):
+                # What ends comes first, since a full queue takes that and nothing else.
+                for event in (each for each in message.events if each.status == p.CANCELLED):
+                    face.hub.cancel(f"{face.name}/{event.id}", "by the VTN", gradually=bool(event.period.start_after))
+                face.hub.keep_only(face.name, {f"{face.name}/{each.id}" for each in message.events})
             answer = super().act(message)
             if isinstance(message, m.DistributeEvent) and message.code == p.OK and self.is_addressed(message):
-                face.hub.keep_only(face.name, {f"{face.name}/{each.id}" for each in message.events})
                 face.ails("intake")
                 face.has_listing = True
         except Full as error:

@@ -24,7 +24,7 @@ def body_of(cargo: str, messages: Sequence[tuple[str, bytes]]) -> bytes:
 
 
 class Webhook(Face[WebhookFace]):
-    takes_tests = True
+    takes_tests = takes_defaults = True
 
     def prepare(self) -> None:
         given, token = self.settings, secret(self.settings.token_env)

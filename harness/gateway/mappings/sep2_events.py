@@ -101,6 +101,15 @@ def event_from(
     return _framed(id, given, program.primacy, program.name, list(_signals(given, level, log)), log)
 
 
+def default_from(id: str, program: programs.Program, log: Log) -> Event:
+    if None in program.default.values():
+        raise Refused("its curve is not to be had")
+    log.became("DefaultDERControl", "mode", program.default, "as it is")
+    log.became("primacy", "priority", program.primacy + 1, "primacy 0 is priority 1")
+    signal = Signal(Kind.MODE, (Step(None, 0),), settings=dict(program.default))
+    return Event(id=id, start=0, duration=None, signals=(signal,), priority=program.primacy + 1, is_default=True)
+
+
 def price_from(
     id: str, interval: Resource, tariff: Resource, type: Resource | None, blocks: list[Resource], log: Log
 ) -> Event:
@@ -136,10 +145,12 @@ class Control:
     created: int = field(default=0, compare=False)
     is_cancelled: bool = False
     ends_gradually: bool = False
+    is_default: bool = False
 
     @property
-    def over_at(self) -> int:
-        return self.start + self.duration + self.randomize_start + abs(self.randomize_duration)
+    def over_at(self) -> float:
+        end = self.start + self.duration + self.randomize_start + abs(self.randomize_duration)
+        return inf if self.is_default else end
 
     def as_event(self, name: str) -> programs.Event:
         asks = 0 if self.family == PRICE else programs.RECEIPT | programs.OUTCOMES
@@ -155,7 +166,7 @@ class Control:
         )
 
 
-def _fitted(value: float, most: int, powers: range) -> tuple[int, int]:
+def fitted(value: float, most: int, powers: range) -> tuple[int, int]:
     """A whole number, and its power of ten."""
     if (power := next((each for each in powers if abs(round(value / 10**each)) <= most), None)) is None:
         raise Refused(f"has no room for the figure {figure(value)}")
@@ -180,7 +191,7 @@ def _settings(signal: Signal, value: float, levels: Mapping[int, dict[str, Any]]
         case Kind.CHANGE:
             if value > 0:
                 raise Refused("has no load control that asks for so much more power")
-            cut, power = _fitted(-value, 2**16 - 1, range(0, 4, 3))
+            cut, power = fitted(-value, 2**16 - 1, range(0, 4, 3))
             reduction = {"type": _KILOWATTS if power else _WATTS, "value": cut}
             return (
                 LOAD,
@@ -188,12 +199,12 @@ def _settings(signal: Signal, value: float, levels: Mapping[int, dict[str, Any]]
                 f"a cut in {'kW' if power else 'W'} is positive",
             )
         case Kind.POWER | Kind.REACTIVE:
-            whole, power = _fitted(-value, 2**15 - 1, range(10))
+            whole, power = fitted(-value, 2**15 - 1, range(10))
             return DER, {_TARGETS[signal.kind]: {"multiplier": power, "value": whole}}, _FLIPPED
         case Kind.PRICE:
             if signal.currency not in _CODES:
                 raise Refused(f"does not know the currency {signal.currency!r}")
-            price = _fitted(value / 10**PRICE_POWER, 2**31 - 1, range(1))[0]
+            price = fitted(value / 10**PRICE_POWER, 2**31 - 1, range(1))[0]
             return PRICE, {"currency": _CODES[signal.currency], "price": price}, "millionths for a kWh"
     return DER, signal.settings, "as it came"
 
@@ -219,6 +230,9 @@ def as_controls(
     primacy = LOWEST if event.priority is None else event.priority - 1
     if primacy > LOWEST or max(event.start_spread, abs(event.duration_spread)) > _MOST_RANDOM:
         raise Refused(f"has no primacy beyond {LOWEST}, and randomises by at most {_MOST_RANDOM} s")
+    if event.is_default:
+        log.became("mode", "DefaultDERControl", event.signals[0].settings, f"at primacy {primacy}")
+        return [Control(DER, primacy, 0, 0, event.signals[0].settings, is_default=True)]
     found, setters = dict[object, Control](), dict[str, int]()
     for number, signal in enumerate(event.signals):
         part, category = share(signal), _category(signal, log)

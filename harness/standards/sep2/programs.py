@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from math import inf
 from typing import Any
 
@@ -95,8 +96,16 @@ def event_of(control: Resource, curve_at: Callable[[str], Resource | None]) -> E
     )
 
 
+def _amount(given: Json) -> Decimal | None:
+    """163 tens are 1630 ones."""
+    value, power = (given.get("value"), given.get("multiplier")) if isinstance(given, Mapping) else (None, None)
+    return Decimal(value).scaleb(power) if isinstance(value, int) and power in range(-128, 128) else None  # type: ignore[arg-type]
+
+
 def has(actual: Json, expected: Json) -> bool:
     """Whether a mode is as expected. It may have more parts."""
+    if (amount := _amount(expected)) is not None:
+        return _amount(actual) == amount
     if isinstance(expected, Mapping):
         return isinstance(actual, Mapping) and all(has(actual.get(name), each) for name, each in expected.items())
     if isinstance(expected, list):
