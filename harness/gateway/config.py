@@ -162,11 +162,16 @@ class Sep2ServerFace(Downstream):
     pin: Pin = 111115
     poll_rate: int = Field(10, ge=1)
     edition: Literal[2018, 2023] = 2018
+    der_forward: Literal["import", "generation"] | None = None
     open_ended: int | None = Field(None, ge=1, lt=2**31)
     levels: dict[Level, dict[str, Any]] = Field(
         {-1: {"loadShiftForward": True}}
         | {level: {"DutyCycle": {"normalValue": duty}} for level, duty in ((1, 66), (2, 33), (3, 0))}
     )
+
+    @property
+    def turns_ders(self) -> bool:
+        return self.der_forward == "generation" if self.der_forward else self.edition == 2023
 
 
 class ApplianceFace(FaceSettings):

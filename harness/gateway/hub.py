@@ -197,4 +197,4 @@ class Hub:
                 self._keep(id, replace(known, is_out=not known.is_out))
                 self.tell_upstream(id, Status.OPTED_IN if known.is_out else Status.OPTED_OUT)
                 tell(f"event opted {'in' if known.is_out else 'out'}", id=id)
-        self.counts["accepted", face, Cargo.RESPONSE] += 1
+        self.counts["accepted", face, Cargo.RESPONSE] += device != WHOLE_FACE

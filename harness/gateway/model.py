@@ -8,11 +8,13 @@ from math import inf
 from typing import Any, NamedTuple
 
 from gridproof.core.errors import GridproofError
+from gridproof.standards.meters.reading import COUNTERS
 from gridproof.standards.meters.reading import UNITS as OF_METERS
 
 AMOUNTS = "delivered_wh", "received_wh", "net_wh"
 """Energy over the interval of a reading, where `import_wh` and `export_wh` are registers."""
 UNITS = OF_METERS | dict.fromkeys(AMOUNTS, "Wh")
+UNITS |= {name + each: unit for name, unit in OF_METERS.items() if name not in COUNTERS for each in ("_max", "_min")}
 LOAD_UP, LEVELS = -1, range(-1, 4)
 LATEST = 32_503_680_000
 

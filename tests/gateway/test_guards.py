@@ -38,7 +38,7 @@ def take(hub, id, *arguments, **keys):
 async def test_one_2030_5_client_cannot_read_or_act_as_another(lab):
     for each in sep2_certificates():
         each.write(lab.folder)
-    one, two, stranger = (Credentials.of(lab.folder, each) for each in ("client", "other-client", "server"))
+    one, two, stranger = (Credentials.of(lab.folder, each) for each in ("client", "client-second", "server"))
     _, out = await lab.hook()
     await lab.start(out, sep2_server(clients=(one.lfdi, two.lfdi), pki="."), route("devices", "hook"))
     first, second, third = [(await lab.client(each.lfdi, each)).browser for each in (one, two, stranger)]

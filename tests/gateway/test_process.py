@@ -28,9 +28,7 @@ def test_kills_and_outages_lose_nothing_and_double_nothing(tmp_path):
     trial = Trial(tmp_path, seed=3)
     asyncio.run(trial.run(kills := int(os.environ.get("GRIDPROOF_KILLS", 5))))
     tally = trial.tally
-    print(
-        f"{kills} kills, {len(tally.acknowledged)} readings, {sum(tally.changes.values())} versions of {len(tally.events)} events"
-    )
+    print(f"{kills} kills, {len(tally.acknowledged)} readings, {sum(tally.changes.values())} versions of events")
     print(f"{len(trial.hook.taken) - len({each['id'] for each in trial.hook.taken})} repeats at the webhook")
     assert (trial.missing(), trial.doubled(), is_whole(tmp_path)) == ({}, {}, True)
     assert len(tally.acknowledged) > 5 * kills and len(tally.events) > 1

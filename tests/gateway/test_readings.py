@@ -13,6 +13,8 @@ from gridproof.core.clock import SkippingClock
 from gridproof.core.errors import ErrorAnswer
 from gridproof.core.target import Listen
 from gridproof.fixtures.sep2.site import Inverter
+from gridproof.gateway.mappings.sep2_readings import readings_from
+from gridproof.gateway.tracing import Log
 from gridproof.standards.openadr2 import parts as p
 from gridproof.standards.sep2.resources import make
 from support.gateway import ONE, face, hand_in, in_a_lab, lab_in, route, sep2_server
@@ -131,3 +133,23 @@ async def test_a_file_that_the_store_does_not_know_is_not_overwritten(lab):
     hand_in(hub, "m", 1_800_000_000, real_power=1)
     await lab.clock.sleep(70)
     assert (path.read_text(), ["left as it is" in each.trouble for each in hub.store.dead()]) == ("mine", [True])
+
+
+@pytest.mark.parametrize(
+    ("type", "flags", "is_turned", "values"),
+    [
+        ({"flowDirection": 19, "dataQualifier": 8}, 1, False, {"real_power_min": -500}),
+        ({"flowDirection": 1, "dataQualifier": 2}, 0x20, False, {"real_power": 500}),
+        ({"flowDirection": 1}, None, True, {"real_power": -500}),
+        ({"flowDirection": 1, "uom": 72, "accumulationBehaviour": 9}, None, True, {"export_wh": 500}),
+        ({"flowDirection": 1}, 0x10, False, None),
+    ],
+)
+def test_the_sign_and_the_quality_of_a_mirrored_value(type, flags, is_turned, values):
+    posted = make(
+        "MirrorMeterReading", Reading={"value": 500, "qualityFlags": flags, "timePeriod": {"start": 9, "duration": 60}}
+    )
+    found = readings_from(
+        "m", [(posted, make("ReadingType", **{"uom": 38} | type))], 0, Log().into(""), is_turned=is_turned
+    )
+    assert [each.values for each in found] == [values] * bool(values)

@@ -24,11 +24,13 @@ from support.servers import GRIDPROOF, process
 
 TIME = b'<Time xmlns="urn:ieee:std:2030.5:ns"/>'
 REQUESTS = (
-    b"POST /a?token=hush HTTP/1.1\r\nhOsT:  x\r\nAuthorization: Bearer hush\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nab\r\n1\r\n\xff\r\n0\r\n\r\n"
+    b"POST /a?token=hush HTTP/1.1\r\nhOsT:  x\r\nAuthorization: Bearer hush\r\n"
+    b"Transfer-Encoding: chunked\r\n\r\n2\r\nab\r\n1\r\n\xff\r\n0\r\n\r\n"
     b"HEAD /b HTTP/1.1\r\nHost: x\r\n\r\nGET /c HTTP/1.1\r\nHost: x\r\n\r\n"
 )
 REPLIES = (
-    b"HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 201 x\r\nContent-Length: 0\r\n\r\nHTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\n"
+    b"HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 201 x\r\nContent-Length: 0\r\n\r\n"
+    b"HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\n"
     b"HTTP/1.0 200 OK\r\nContent-Encoding: gzip\r\n\r\n" + gzip.compress(TIME)
 )
 
@@ -72,7 +74,7 @@ def verdicts(cases):
     return {each.id: each.verdict for each in cases}
 
 
-@pytest.mark.parametrize(("fault", "failed"), [(None, []), ("counts-in-twos", []), ("repeats-uids", ["rule.2"])][::2])
+@pytest.mark.parametrize(("fault", "failed"), [(None, []), ("uids-from-one", ["rule.2"])])
 def test_two_vens_and_a_vtn(gridproof, fault, failed):
     async def talk():
         device, clock = registry.load("device", "openadr2-vtn"), SkippingClock(1_800_000_000)

@@ -52,7 +52,7 @@ def test_an_event_of_openleadr_reaches_py20305_and_so_does_its_cancellation(tmp_
                 assert await operate("opt_state", event_id=id) == "optIn"
                 await operate("cancel_event", event_id=id)
                 await comes({})
-                await lab.until(lambda: any("real_power" in each["values"] for each in hook.of("reading")), 30)
+                await lab.until(lambda: any("real_power_max" in each["values"] for each in hook.of("reading")), 30)
                 assert not [key for key in hub.counts if key[0] == "refused"], [e for _, e in hub.store.traces(20)]
             finally:
                 await client.stop()

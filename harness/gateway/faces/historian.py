@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridproof.adapters.mv.historian import open_historian
+from gridproof.core.clock import in_flight
 from gridproof.core.files import check_outputs
 from gridproof.gateway.config import HistorianFace
 from gridproof.gateway.faces.face import Face
@@ -27,7 +28,9 @@ class ToHistorian(Face[HistorianFace]):
 
     def _series(self, reading: Reading, name: str) -> str:
         """An interval would take the place of the instants within it."""
-        return f"meters/{reading.meter}/{name}" + "/mean" * (reading.end > reading.start and not name.endswith("_wh"))
+        return f"meters/{reading.meter}/{name}" + "/mean" * (
+            reading.end > reading.start and not name.endswith(("_wh", "_max", "_min"))
+        )
 
     def _write(self, readings: Sequence[Reading]) -> None:
         series = defaultdict[str, dict[float, tuple[float, float, float]]](dict)
@@ -40,4 +43,5 @@ class ToHistorian(Face[HistorianFace]):
                 historian.put(name, *np.array(sorted(points.values())).T)
 
     async def deliver(self, cargo: Cargo, parcels: Sequence[Parcel]) -> None:
-        await asyncio.to_thread(self._write, [unpacked(Reading, each.body) for each in parcels])
+        with in_flight(self.clock):
+            await asyncio.to_thread(self._write, [unpacked(Reading, each.body) for each in parcels])

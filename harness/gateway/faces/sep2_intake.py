@@ -16,6 +16,7 @@ from gridproof.standards.sep2.resources import Resource, make
 if TYPE_CHECKING:
     from gridproof.gateway.faces.sep2_server import AsSep2Server
 
+_IS_DER = 8
 _RESTORED = -1
 """In the place of the time of a request."""
 _STATUSES = {1: Status.RECEIVED, 2: Status.STARTED, 3: Status.COMPLETED, 5: Status.OPTED_IN, 9: Status.OPTED_IN}
@@ -86,7 +87,15 @@ class Storing(Intake):
         face, mirror = self.face, self.store.resources.get(href, mirror)
         meter = f"{face.name}.{face.name_of(mirror['deviceLFDI'])}.{mirror['mRID'] or 0:032X}"
         types, log = self._types(href, mirror, readings), Log().into(f"from {face.name}")
-        read = partial(readings_from, meter, [(each, types[each["mRID"]]) for each in readings], sent.time, log)
+        is_turned = bool((mirror["roleFlags"] or 0) & _IS_DER) and face.settings.turns_ders
+        read = partial(
+            readings_from,
+            meter,
+            [(each, types[each["mRID"]]) for each in readings],
+            sent.time,
+            log,
+            is_turned=is_turned,
+        )
         try:
             face.hub.take_readings(face.name, meter, read, log)
         except Refused as refusal:

@@ -27,22 +27,40 @@ _TYPES: dict[str, tuple[int, int, int, int | None]] = {
     },
 }
 """The accumulationBehaviour, flowDirection, uom and phase of each quantity."""
-_INVALID = 0b11110
-"""The qualityFlags of what was edited, estimated or is in doubt."""
+_TYPES |= {name + e: type for name, type in _TYPES.items() if type[0] == codes.INSTANTANEOUS for e in ("_max", "_min")}
+_QUALIFIERS = {_MEAN: "", 8: "_max", 9: "_min"}
+"""Those of a value that is over an interval."""
+_TURNED = {"_max": "_min", "_min": "_max", "": ""}
+_VALID, _UNSOUND = 1, 0b1010000
+"""Of qualityFlags. What is questionable or a forecast is unsound."""
 
 
-def meaning_of(type: Resource) -> tuple[str, int, bool] | None:
-    """The quantity, its sign, and whether it is over an interval."""
+def meaning_of(type: Resource, *, is_turned: bool) -> tuple[str, int, bool] | None:
+    """The quantity, its sign, and whether it is over an interval. `is_turned` takes forward for reverse."""
+    if is_turned and type["flowDirection"] in (1, codes.REVERSE):
+        type = type.but(flowDirection=1 + codes.REVERSE - type["flowDirection"])
     is_whole = type["phase"] in (None, 0, 224) and type["commodity"] in (None, 0, 1, 2)
     if type["accumulationBehaviour"] == codes.DELTA and type["uom"] == codes.WATT_HOURS:
         is_plain = is_whole and type["dataQualifier"] in (None, 0, 12) and type["flowDirection"] in _FLOWS
         return (_FLOWS[type["flowDirection"]], 1, True) if is_plain else None
-    if is_mean := type["dataQualifier"] == _MEAN:
-        type = type.but(dataQualifier=None, accumulationBehaviour=None)
-    return (*found, is_mean) if (found := codes.quantity_of(type)) else None
+    if (suffix := _QUALIFIERS.get(type["dataQualifier"])) is None:
+        return (*found, False) if (found := codes.quantity_of(type)) else None
+    if not (found := codes.quantity_of(type.but(dataQualifier=None, accumulationBehaviour=None))):
+        return None
+    return found[0] + (_TURNED[suffix] if found[1] < 0 else suffix), found[1], True
 
 
-def readings_from(meter: str, posted: Iterable[tuple[Resource, Resource]], now: float, log: Log) -> list[Reading]:
+def _sound(readings: list[Resource], label: str, log: Log) -> list[Resource]:
+    if any((each["qualityFlags"] or 0) & _UNSOUND for each in readings):
+        log.dropped(f"values of {label}", "they are flagged as questionable, or as a forecast")
+    elif any((each["qualityFlags"] or 0) & ~_VALID for each in readings):
+        log.dropped(f"the qualityFlags of {label}", "the neutral model has no place for them")
+    return [each for each in readings if not (each["qualityFlags"] or 0) & _UNSOUND]
+
+
+def readings_from(
+    meter: str, posted: Iterable[tuple[Resource, Resource]], now: float, log: Log, *, is_turned: bool = False
+) -> list[Reading]:
     """Of MirrorMeterReadings, each with its ReadingType."""
     found: defaultdict[tuple[int, int], dict[str, Decimal]] = defaultdict(dict)
     for each, type in posted:
@@ -58,9 +76,10 @@ def readings_from(meter: str, posted: Iterable[tuple[Resource, Resource]], now: 
                 )
                 bare = bare.but(timePeriod={"start": each["lastUpdateTime"] or int(now), "duration": 0})
             sets.append((None, [bare]))
+        sets = [(one, _sound(readings or [], label, log)) for one, readings in sets]
         if not any(readings for _, readings in sets):
             continue
-        if not (meaning := meaning_of(type)):
+        if not (meaning := meaning_of(type, is_turned=is_turned)):
             raise Refused(f"the ReadingType of {label!r} is of no quantity that the gateway has: {type.plain()}")
         (name, sign, is_spread), power = meaning, type["powerOfTenMultiplier"] or 0
         for start, length, value in codes.timed_values(sets, type, left_out):
@@ -71,9 +90,7 @@ def readings_from(meter: str, posted: Iterable[tuple[Resource, Resource]], now: 
                 raise Refused(f"it has two values of {name} for one time")
         if +left_out:
             raise Refused(f"{label!r} has readings {' and '.join(+left_out)}")
-        if any((one["qualityFlags"] or 0) & _INVALID for _, readings in sets for one in readings or ()):
-            log.dropped("qualityFlags", "the neutral model has no place for them")
-        turned = ", and the sign turns: its flow is reverse" * (sign < 0)
+        turned = ", and the sign turns: it is of generation" * (sign < 0)
         log.became(label, f"{meter} {name}", "", f"× 1e{power} to {UNITS[name] or 'a ratio'}{turned}")
     return [Reading(meter, *times, values) for times, values in found.items()]
 
@@ -110,7 +127,11 @@ def as_meter_readings(readings: Sequence[Reading], lfdi: int) -> list[Resource]:
             description=name,
             MirrorReadingSet=found,
             ReadingType=dict(zip(names, _TYPES[name], strict=True))
-            | {"commodity": 1, "powerOfTenMultiplier": _POWER, "dataQualifier": _MEAN if is_mean else None},
+            | {
+                "commodity": 1,
+                "powerOfTenMultiplier": _POWER,
+                "dataQualifier": {"_max": 8, "_min": 9}.get(name[-4:], _MEAN if is_mean else None),
+            },
         )
         for (name, is_mean), found in sets.items()
     ]
