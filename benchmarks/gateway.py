@@ -57,7 +57,7 @@ async def bare(hook):
 
 @asynccontextmanager
 async def relay(config, hook=None):
-    """A gateway with that configuration, or else the bare relay. Gives its process, its folder and its first address."""
+    """A gateway so configured, or else the bare relay. Gives its process, its folder and its first address."""
     with TemporaryDirectory() as folder:
         Path(folder, "gateway.toml").write_text(config or "")
         Path(folder, "services.xml").write_text(services_text([]))
@@ -158,7 +158,8 @@ async def fan_out():
         assert ">200<" in await post(m.CreatedEvent(p.Outcome(), [answer], id))
         answered.append(time.perf_counter())
 
-    faces = 'faces.vens = {kind = "openadr-vtn", share = 0.001}\nfaces.up = {kind = "services", path = "services.xml", every = 0.05}\n'
+    faces = 'faces.vens = {kind = "openadr-vtn", share = 0.001}\n'
+    faces += 'faces.up = {kind = "services", path = "services.xml", every = 0.05}\n'
     async with (
         relay(faces + 'routes = [{from = "up", to = "vens"}]') as (child, folder, url),
         aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=200)) as client,

@@ -5,17 +5,22 @@ import json
 import re
 import runpy
 import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
 
 from gridproof.core.selftest import selftest
 from gridproof.fixtures.fsgim.vendor import ReferenceVendor
+from gridproof.fixtures.openadr2 import samples
+from gridproof.gateway.config import ApplianceFace, Sep2ServerFace
 from gridproof.inputs.baseline import Baseline
 from gridproof.inputs.config import read_config
 from gridproof.simulation.transactive.hosting import Host
 from gridproof.standards.meters.classes import read_class
 from gridproof.standards.meters.profiles import read_profile
+from gridproof.standards.openadr2.encoding import encode
+from gridproof.standards.openadr2.messages import DistributeEvent
 from gridproof.standards.sep2.program_json import program_from, program_json
 from support.grid import powers
 from support.meters import served
@@ -169,3 +174,19 @@ def test_the_transactive_examples(gridproof):
     host = Host()
     first, second = (json.loads(host.answer(each.encode())) for each in blocks("docs/transactive-protocol.md", "json"))
     assert (first, [each["to"] for each in second["messages"]]) == ({"messages": []}, ["a", "b"])
+
+
+def test_the_gateways_configuration_defaults_and_message(gridproof):
+    Path("gateway.toml").write_text(blocks("docs/gateway.md", "toml")[0])
+    assert gridproof("gateway", "check").status == 0
+    Path("event.xml").write_text(
+        encode(DistributeEvent(None, "r", "v", [samples.event("a", 1_800_000_000, (900, 900), (1, 2))]))
+    )
+    for line in blocks("docs/gateway-mappings.md", "sh")[0].splitlines():
+        assert gridproof(*shlex.split(line)[1:]).status == 0, line
+    levels = tomllib.loads(blocks("docs/gateway-mappings.md", "toml")[0])["faces"]
+    assert Sep2ServerFace(kind="", **levels["devices"]) == Sep2ServerFace(kind="")
+    assert ApplianceFace(kind="", port="", **levels["heater"]) == ApplianceFace(kind="", port="")
+    sent = json.loads(gridproof("gateway", "translate", "event.xml", "--to", "webhook").out.partition("sends:")[2])
+    shown = json.loads(blocks("docs/gateway-mappings.md", "json")[0])["messages"][0]["event"]
+    assert sent["messages"][0]["event"] == shown | {"id": "in/a", "program": samples.MARKET}
