@@ -10,11 +10,10 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from altdss import SetterFlags, altdss
-from dss import DSSException
 
 from gridproof.adapters.grid.engine import NoSolution
 from gridproof.adapters.grid.opendss_gauges import Gauges, Nodes, distances
+from gridproof.adapters.grid.opendss_library import DSSException, SetterFlags, altdss
 from gridproof.core.errors import InputError, Problem, UsageError, quoted, shorten
 from gridproof.core.registry import did_you_mean
 from gridproof.inputs.text import read_head

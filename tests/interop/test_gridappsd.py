@@ -111,7 +111,7 @@ def test_the_message_recorded_in_2019():
 
 
 def test_the_queries_on_the_cim_that_opendss_exports(tmp_path):
-    from altdss import altdss
+    from gridproof.adapters.grid.opendss_library import altdss
     from rdflib import Graph
 
     dss = altdss.NewContext()

@@ -1,4 +1,7 @@
 import asyncio
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -139,3 +142,18 @@ def test_a_bad_row_costs_no_good_step(gridproof):
     )
     assert (ran.status, "i.csv!B4: 'x' is not a number" in ran.err) == (2, True)
     assert powers("d") == pytest.approx([1, 2])
+
+
+def test_a_run_leaves_the_locale_as_it_was(tmp_path):
+    """With another collation, xmlschema waits for ever on a lock of its own."""
+    code = """
+import locale, sys
+from gridproof.cli.main import app
+before = locale.setlocale(locale.LC_ALL)
+app(["simulate", "grid", "s.toml", "-o", "out"], standalone_mode=False)
+sys.exit("altdss" not in sys.modules or locale.setlocale(locale.LC_ALL) != before)
+"""
+    (tmp_path / "s.toml").write_text('feeder = "ieee13"\nstart = 0\nduration = 1\n')
+    assert (
+        subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"LANG": "C.UTF-8"}).returncode == 0
+    )
