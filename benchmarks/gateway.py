@@ -154,7 +154,9 @@ async def fan_out():
         await asyncio.sleep(POLL * number / VENS)
         while "oadrDistributeEvent" not in (text := await post(m.Poll(id))):
             await asyncio.sleep(POLL)
-        answer = p.EventResponse(200, None, re.findall("requestID>([^<]+)<", text)[-1], "up/peak", 0, p.OPT_IN)
+        answer = p.EventResponse(
+            200, None, re.findall("requestID>([^<]+)<", text)[-1], re.findall("eventID>([^<]+)<", text)[0], 0, p.OPT_IN
+        )
         assert ">200<" in await post(m.CreatedEvent(p.Outcome(), [answer], id))
         answered.append(time.perf_counter())
 

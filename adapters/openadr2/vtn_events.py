@@ -63,6 +63,7 @@ class EventBook:
             del self.entries[id]
         entry = self.entries.setdefault(event.id, Entry(event))
         entry.event, entry.listed, entry.reminders, self.due_at = event, True, _reminders_for(event), 0
+        entry.tries = 0
 
     def change(self, event: Event) -> None:
         self.put(replace(event, modification=self.entries[event.id].event.modification + 1))

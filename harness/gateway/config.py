@@ -237,7 +237,7 @@ class Route(Settings):
 
 class Queue(Settings):
     limit: int = Field(default=100_000, ge=1)
-    megabytes: float | None = Field(default=None, ge=0.1, le=10**6)
+    megabytes: float | None = Field(default=None, ge=0.25, le=10**6)
     longest_pause: Seconds = 60
     give_up_after: Seconds = DAY
     remember: Seconds = 7 * DAY

@@ -21,6 +21,7 @@ from gridproof.gateway.store import FOR_EVER, Full, Store
 from gridproof.gateway.tracing import Log
 
 WHOLE_FACE, _OWNER, _MOST_SHAPES = "*", "", 10_000
+_UNLISTED = "it is no longer listed"
 Read = Callable[[Log], Event]
 
 
@@ -36,6 +37,8 @@ class Known:
     """The latest end that any version had. None is no end."""
     is_out: bool = False
     told: tuple[Status, ...] = ()
+    is_unlisted: bool = False
+    """Whether it was cancelled only for being left out."""
 
     @property
     def is_live(self) -> bool:
@@ -71,10 +74,17 @@ class Hub:
         self.store.enqueue(face, cargo, key, id, body, self.clock.now(), expires)
         self.wakes[face, cargo].set()
 
+    def lack_of_room(self, cargo: Cargo, more: int = 1) -> str:
+        if (queue := self.config.queue).megabytes and self.store.is_nearly_full():
+            return f"the store is full, at {queue.megabytes:g} MB"
+        return f"the queue is at its limit of {counted(queue.limit, cargo)}" * (
+            not self.store.has_room(cargo, more, queue.limit)
+        )
+
     def _need_room(self, face: str, cargo: Cargo, more: int) -> None:
-        if more and not self.store.has_room(cargo, more, limit := self.config.queue.limit):
+        if more and (why := self.lack_of_room(cargo, more)):
             self.counts["pushed back", face, cargo] += 1
-            raise Full(f"the queue is at its limit of {counted(limit, cargo)}")
+            raise Full(why)
 
     def _issue(self, known: Known, event: Event, parts: dict[str, Event], log: Log, what: str) -> None:
         """A face that had a part in the last version, and has none now, gets a cancellation."""
@@ -88,7 +98,13 @@ class Hub:
         with self.store.transaction():
             for face, part in parts.items():
                 self._send(face, Cargo.EVENT, event.id, f"{event.id}#{version}", part, expires)
-            known = replace(known, event=replace(event, version=version), parts=parts, refusal="")
+            known = replace(
+                known,
+                event=replace(event, version=version),
+                parts=parts,
+                refusal="",
+                is_unlisted=what.endswith(_UNLISTED),
+            )
             self._keep(event.id, replace(known, until=None if expires == inf else expires))
             self.store.note(now, log.trace(f"event {event.id}, version {version}", what))
         self.counts["accepted", event.face, Cargo.EVENT] += 1
@@ -107,7 +123,14 @@ class Hub:
         """Raises `Refused` or `Full`. One that has not changed costs nothing."""
         event, parts, log = self.vet(id, read)
         known = self.known(id)
-        if not known.event or known.refusal or replace(event, version=known.event.version) != known.event:
+        live = {face: replace(each, version=0) for face, each in known.parts.items() if not each.is_cancelled}
+        is_rerouted = live != parts and event.over_at > self.clock.now()
+        if (
+            not known.event
+            or known.refusal
+            or is_rerouted
+            or replace(event, version=known.event.version) != known.event
+        ):
             self._need_room(event.face, Cargo.EVENT, len(parts))
             self._issue(known, event, parts, log, "modified" if known.event else "accepted")
 
@@ -133,7 +156,7 @@ class Hub:
     def keep_only(self, face: str, listed: Collection[str]) -> None:
         for id, known in self.events(f"{face}/", self.clock.now()).items():
             if id not in listed and known.event:
-                self.cancel(id, "it is no longer listed", gradually=bool(known.event.start_spread))
+                self.cancel(id, _UNLISTED, gradually=bool(known.event.start_spread))
 
     def take_readings(self, face: str, sender: str, read: Callable[[], Sequence[Reading]], log: Log) -> None:
         """All or none. Raises `Refused` or `Full`. A trace is kept of a sender's first of each shape."""
@@ -145,9 +168,10 @@ class Hub:
             self._refuse_readings(face, sender, str(refusal), log)
             raise
         with self.store.transaction():
-            fresh = [(id, parts) for id, parts in routed if self.store.is_new(id, now)]
+            fresh = [(id, parts) for id, parts in dict(routed).items() if not self.store.has_seen(id)]
             self._need_room(face, Cargo.READING, sum(len(each) for _, parts in fresh for each in parts.values()))
             for id, parts in fresh:
+                self.store.see(id, now)
                 for to, key, part in ((to, *each) for to, keyed in parts.items() for each in keyed.items()):
                     self._send(to, Cargo.READING, key, id, part)
             if (readings or log.parts[0][1]) and self._is_novel(
@@ -171,7 +195,11 @@ class Hub:
 
     def tell_upstream(self, id: str, status: Status) -> None:
         if (face := self.faces.get(id.partition("/")[0])) and hasattr(face.settings, "opt_out"):
-            with self.store.transaction():
+            opts = Status.OPTED_IN, Status.OPTED_OUT
+            with self.store.transaction():  # only the last word counts, which bounds what can wait
+                self.store.drop(
+                    face.name, Cargo.RESPONSE, id, (f"{id} {e}" for e in (opts if status in opts else [status]))
+                )
                 self._send(face.name, Cargo.RESPONSE, id, f"{id} {status}", Response(id, status, self.clock.now()))
 
     def _is_out(self, id: str, known: Known) -> bool:

@@ -98,6 +98,11 @@ class Event:
         return self.start + (self.duration or inf) + self.start_spread + max(self.duration_spread, 0)
 
     @property
+    def rank(self) -> tuple[float, int, int, str]:
+        """The least wins: by priority, then the one that was made last, or else that began first."""
+        return self.priority or inf, -(self.created or 0), self.start, self.id
+
+    @property
     def face(self) -> str:
         return self.id.partition("/")[0]
 

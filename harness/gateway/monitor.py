@@ -9,7 +9,6 @@ from ssl import SSLContext
 from aiohttp import web
 
 from gridproof.adapters.http_server import guarded, server_context, serving
-from gridproof.core.errors import counted
 from gridproof.core.trace import Trace
 from gridproof.gateway.config import Listener
 from gridproof.gateway.faces.face import secret
@@ -41,10 +40,7 @@ class Snapshot:
 
 def troubles(hub: Hub) -> dict[str, str]:
     found = {f"faces.{name}": each.trouble for name, each in hub.faces.items()} | {"store": hub.store.trouble}
-    for cargo in (
-        each for each in (Cargo.EVENT, Cargo.READING) if not hub.store.has_room(each, 1, hub.config.queue.limit)
-    ):
-        found["queue"] = f"it is at its limit of {counted(hub.config.queue.limit, cargo)}"
+    found["queue"] = hub.lack_of_room(Cargo.EVENT) or hub.lack_of_room(Cargo.READING)
     return {part: why for part, why in found.items() if why}
 
 

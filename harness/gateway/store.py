@@ -29,7 +29,7 @@ CREATE TABLE traces (number INTEGER PRIMARY KEY, time REAL, body BLOB);
 PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT}"""
 _PARCEL = "SELECT number, face, cargo, key, id, body, stored, expires, tries, trouble FROM queue"
-FOR_EVER = float("inf")
+FOR_EVER, _SPARE_PAGES = float("inf"), 32
 
 
 class Full(GridproofError):
@@ -89,6 +89,19 @@ class Store:
             raise Full(self.trouble) from error
         self.trouble = self.trouble if before == self._connection.total_changes else ""
 
+    def is_nearly_full(self) -> bool:
+        """The rest of its megabytes is for cancellations, and for what delivery stores."""
+        pages, free, most = (
+            self._run(f"PRAGMA {each}_count").fetchone()[0] for each in ("page", "freelist", "max_page")
+        )
+        return bool(pages - free > most - max(most // 10, _SPARE_PAGES))
+
+    def drop(self, face: str, cargo: Cargo, key: str, ids: Iterable[str]) -> None:
+        self._many(
+            "DELETE FROM queue WHERE face=? AND cargo=? AND is_dead=0 AND key=? AND id=?",
+            [(face, cargo, key, e) for e in ids],
+        )
+
     def has_room(self, cargo: Cargo, more: int, limit: int) -> bool:
         """A message that alone is beyond the limit gets into an empty queue."""
         if self._at_most.get(cargo, limit) + more > limit:
@@ -139,9 +152,11 @@ class Store:
         rows = self._run("SELECT face, cargo, is_dead, count(*) FROM queue GROUP BY 1, 2, 3")
         return {(face, cargo, bool(is_dead)): count for face, cargo, is_dead, count in rows}
 
-    def is_new(self, id: str, now: float) -> bool:
-        """It is not, from then on."""
-        return bool(self._run("INSERT OR IGNORE INTO seen VALUES (?, ?)", (id, now)).rowcount)
+    def has_seen(self, id: str) -> bool:
+        return bool(self._run("SELECT 1 FROM seen WHERE id = ?", (id,)).fetchone())
+
+    def see(self, id: str, now: float) -> None:
+        self._run("INSERT INTO seen VALUES (?, ?)", (id, now))
 
     def keep(self, owner: str, key: str, value: object, until: float = FOR_EVER) -> None:
         with self.transaction():

@@ -1,9 +1,11 @@
 """Events from one real party to another, and the answers back."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import aiohttp
 
+from gridproof.adapters.openadr2.endpoint import Refusal
 from gridproof.adapters.openadr2.ven import Ven
 from gridproof.adapters.openadr2.ven_events import Diary
 from gridproof.adapters.sep2.utility import Group
@@ -12,8 +14,9 @@ from gridproof.core.target import Listen
 from gridproof.fixtures.gateway import shed_a_heater
 from gridproof.fixtures.meters.water_heater import WaterHeater
 from gridproof.fixtures.openadr2 import samples
+from gridproof.gateway.model import Status
 from gridproof.standards.grid.services import VOLT_VAR, Service, services_text
-from gridproof.standards.meters.cta2045 import Op
+from gridproof.standards.meters.cta2045 import Op, basic
 from gridproof.standards.openadr2 import parts as p
 from gridproof.standards.sep2 import pricing
 from gridproof.standards.sep2.programs import LOAD, Event, Program
@@ -272,3 +275,115 @@ async def test_the_demo_verifies_only_a_heater_that_sheds(lab):
     deaf = type("Deaf", (WaterHeater,), {"obey": lambda *_: None})
     for kind, is_verified in ((WaterHeater, True), (deaf, False)):
         assert await shed_a_heater(lambda _: None, lambda _: None, lab.clock, kind()) is is_verified
+
+
+@in_a_lab
+async def test_an_event_resumes_on_2030_5_after_one_that_beats_it(lab):
+    vtn, up = await lab.vtn()
+    await lab.start(up, sep2_server(), route("up", "devices"))
+    ven, client, start = await lab.member(vtn), await lab.client(), lab.now + 30
+    vtn.add_event(ven.id, samples.event("long", start, [300], [1]))
+    await lab.till(start + 20)
+    vtn.add_event(ven.id, replace(samples.event("short", start + 100, [30], [3]), priority=1))
+    duties = []
+    for at in (80, 115, 200, 310):
+        await lab.till(start + at)
+        duties.append(client.controls(ONE).get(LOAD, {}).get("DutyCycle"))
+    assert duties == [{"normalValue": 66}, {"normalValue": 0}, {"normalValue": 66}, None]
+
+
+@in_a_lab
+async def test_a_heater_is_told_again_after_a_refusal_and_after_it_has_forgotten(lab):
+    (vtn, up), (heater, port) = await lab.vtn(), await heater_in(lab)
+    await lab.start(up, port, route("up", "heater"))
+    vtn.add_event((ven := await lab.member(vtn)).id, samples.event("a", lab.now, [0], [3]))
+    await lab.until(lambda: heater.event)
+    await lab.stop()
+    heater.event = None
+    await lab.start()
+    await lab.until(lambda: heater.event, 10)
+    heater.to_basic = lambda op, _: basic(Op.STATE, heater.state()) if op == Op.STATE_QUERY else basic(Op.NAK, 3)
+    vtn.cancel_event(ven.id, "a")
+    await lab.until(lambda: "refuses end shed" in lab.hub.faces["heater"].trouble)
+    del heater.to_basic
+    await lab.until(lambda: not heater.event, 15)
+
+
+@in_a_lab
+async def test_an_event_follows_a_change_of_routes_and_stays_ended_once_completed(lab):
+    (vtn, up), (hook, out), (heater, port) = await lab.vtn(), await lab.hook(), await heater_in(lab)
+    await lab.start(up, out, route("up", "hook"))
+    event = samples.event("a", start := lab.now, [200])
+    event.period.start_after = 60
+    vtn.add_event((ven := await lab.member(vtn)).id, event)
+    await lab.until(lambda: hook.taken)
+    await lab.start(up, port, route("up", "heater"))
+    await lab.until(lambda: heater.event, 70)
+    ven.events.status, ven.events.due_at = lambda *_: p.COMPLETED, 0
+    await lab.till(start + 198)
+    await lab.start()
+    await lab.till(start + 230)
+    assert (heater.event, heater.told.count(Op.SHED)) == (None, 1)
+
+
+@in_a_lab
+async def test_amounts_in_a_default_and_in_a_load_control_are_shared_too(lab):
+    utility, up = await lab.utility()
+    await lab.start(up, sep2_server(clients=(ONE, TWO)), route("up", "devices"))
+    cut = Event("A", lab.now, 600, {LOAD: {"TargetReduction": {"type": 1, "value": 5}}}, lab.now, 7)
+    default = Program("d", 0, default={"opModTargetW": {"multiplier": 3, "value": 8}}, mrid=6 << 64)
+    lab.publish(utility, Program("p", 0, [cut], mrid=5, of_loads=True), default)
+    client = await lab.client()
+    await lab.until(lambda: len(client.controls(ONE)) == 2)
+    found = client.controls(ONE)
+    assert (found["opModTargetW"], found[LOAD]["TargetReduction"]) == (
+        {"multiplier": 0, "value": 4000},
+        {"type": 2, "value": 2500},
+    )
+
+
+@in_a_lab
+async def test_a_control_that_is_listed_again_comes_back_and_is_answered_after_its_listing(lab):
+    (utility, up), (heater, port) = await lab.utility(), await heater_in(lab)
+    await lab.start(up, port, route("up", "heater"))
+    event = Event("A", start := lab.now + 100, 60, {LOAD: {"loadShiftForward": False}}, lab.now, 7)
+    for events in ([event], [], [event]):
+        lab.publish(utility, program := Program("p", 0, events, mrid=5, of_loads=True))
+        await lab.clock.sleep(20)
+    await lab.till(start + 59)
+    assert heater.event is Op.SHED
+    await lab.stop()
+    lab.publish(utility, replace(program, events=[]))
+    await lab.clock.sleep(10)
+    await lab.start()
+    await lab.until(lambda: responses(utility)[-1] == 3, 20)
+
+
+@in_a_lab
+async def test_an_opt_out_outlasts_a_vtn_that_limits_its_rate(lab):
+    (vtn, up), (heater, port) = await lab.vtn(), await heater_in(lab)
+    hub = await lab.start(up, port, route("up", "heater"))
+    vtn.add_event((ven := await lab.member(vtn)).id, samples.event("a", lab.now, [3600]))
+    await lab.until(lambda: heater.event)
+    await lab.clock.sleep(5)
+    vtn.check_request = Mock(side_effect=Refusal(429, "slow down"))
+    for status in [Status.OPTED_OUT, Status.OPTED_IN] * 5 + [Status.OPTED_OUT]:
+        hub.respond("heater", "heater", "up/a", status)
+    await lab.clock.sleep(30)
+    assert hub.store.depths()["up", "response", False] == 1
+    del vtn.check_request
+    await lab.until(lambda: ven.events.opt_state("a") == "optOut")
+
+
+@in_a_lab
+async def test_a_name_can_be_withdrawn_and_used_again_and_again(lab):
+    path, start = lab.folder / "s.xml", lab.now + 9000
+    await lab.start(
+        face("up", "services", path=path.name), face("vens", "openadr-vtn", share=1, poll_period=2), route("up", "vens")
+    )
+    ven, first = await lab.ven(), Service("peak", "demand", 0, start, 0, 60, 1000)
+    for services in [[first], []] * 12 + [[first], [first, replace(first, start_time=start + 600)]]:
+        path.write_text(services_text(services))
+        await lab.clock.sleep(8)
+        assert len(ven.diary.held) == len(services)
+    assert sorted(each.event.modification for each in ven.diary.held.values()) == [0, 24]

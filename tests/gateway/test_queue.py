@@ -6,9 +6,11 @@ import sqlite3
 from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
+from unittest.mock import Mock
 
 import pytest
 
+from gridproof.adapters.openadr2.endpoint import Refusal
 from gridproof.core.errors import ErrorAnswer, UsageError
 from gridproof.fixtures.openadr2 import samples
 from gridproof.gateway.monitor import troubles
@@ -136,11 +138,11 @@ async def test_a_full_queue_withholds_a_receipt_and_turns_a_reading_away(lab):
 async def test_a_store_at_its_size_takes_nothing_and_loses_nothing(lab):
     hook, out = await lab.hook()
     hook.status, taken = lambda _: 503, 0
-    hub = await lab.start("[queue]\nmegabytes = 0.1", SOURCE, out, route("m", "hook"))
+    hub = await lab.start("[queue]\nmegabytes = 0.3", SOURCE, out, route("m", "hook"))
     with pytest.raises(Full, match="full"):
         for taken in range(10_000):
             hand_in(hub, "m", taken + 1, real_power=1)
-    assert "store" in troubles(hub)
+    assert "store is full" in troubles(hub)["queue"]
     hook.status = lambda _: 200
     await lab.clock.sleep(70)
     assert [each["start"] for each in hook.of("reading")] == list(range(1, taken + 1))
@@ -169,3 +171,32 @@ def test_another_store_is_refused(tmp_path, change, said):
 def test_one_store_has_one_gateway(tmp_path):
     with sole_user(tmp_path / "g.db"), pytest.raises(UsageError, match="another gateway"), sole_user(tmp_path / "g.db"):
         pass
+
+
+@in_a_lab
+async def test_a_store_that_is_full_of_readings_takes_a_cancellation(lab):
+    (vtn, up), (hook, out) = await lab.vtn(), await lab.hook()
+    hook.status = lambda messages: 503 if "reading" in messages[0] else 200
+    hub = await lab.start("[queue]\nmegabytes = 0.3", up, SOURCE, out, route("m", "hook"), route("up", "hook"))
+    vtn.add_event((ven := await lab.member(vtn)).id, samples.event("a", lab.now + 3600))
+    await lab.until(lambda: hook.taken)
+    with pytest.raises(Full):
+        for number in range(10_000):
+            hand_in(hub, "m", number + 1, real_power=1)
+    vtn.cancel_event(ven.id, "a")
+    await lab.until(lambda: hook.of("event")[-1]["is_cancelled"])
+
+
+@in_a_lab
+async def test_samples_do_not_crowd_readings_out_while_the_vtn_is_down(lab):
+    vtn, up = await lab.vtn(period=1)
+    hand_in(hub := await lab.start(up, SOURCE, route("m", "up")), "m", 1, real_power=1)
+    await lab.until(lambda: vtn.readings)
+    (await lab.member(vtn)).sink.request("gateway/status", 1, 1)
+    await lab.clock.sleep(20)
+    vtn.check_request = Mock(side_effect=Refusal(503, "down"))
+    await lab.clock.sleep(10)
+    hand_in(hub, "m", 2, real_power=2)
+    await lab.clock.sleep(1100)
+    del vtn.check_request
+    await lab.until(lambda: (2, 2) in vtn.readings)

@@ -9,17 +9,25 @@ from pathlib import Path
 
 import pytest
 
+from gridproof.adapters.exchanges import posting
 from gridproof.adapters.meters.address import Address
 from gridproof.adapters.meters.opening import open_meter
+from gridproof.adapters.sep2.browser import Browser
+from gridproof.adapters.sep2.tls import Credentials
 from gridproof.core import registry
 from gridproof.core.clock import RealClock, SkippingClock
+from gridproof.core.errors import BadAnswer, Unreachable
 from gridproof.core.target import Listen, Target
 from gridproof.fixtures.openadr2.reference import ReferenceVen, ven_settings
+from gridproof.fixtures.sep2.pki import sep2_certificates
+from gridproof.fixtures.sep2.reference_server import ServerDevice
 from gridproof.gateway.tap import http, records, tapping
 from gridproof.gateway.tap.judging import Judge
 from gridproof.gateway.tap.recorder import recording
 from gridproof.standards.http import Call, Half
 from gridproof.standards.meters.checksums import x25_crc
+from gridproof.standards.openadr2 import messages as m
+from gridproof.standards.openadr2.encoding import encode
 from support.servers import GRIDPROOF, process
 
 TIME = b'<Time xmlns="urn:ieee:std:2030.5:ns"/>'
@@ -150,3 +158,35 @@ def test_a_password_on_a_line_is_masked_and_its_checksum_stays_right():
     for protocol, data in (("c1218", packet + x25_crc(packet)), ("iec62056", b"\x01" + block + bytes([check]))):
         turn = records.masked(protocol, records.Turn(1, True, data))
         assert (b"hush" in turn.data, len(turn.data), Judge(protocol).hear(turn)) == (False, len(data), [])
+
+
+def test_a_tap_that_joins_late_accuses_nobody_and_passes_nothing_unread():
+    body = encode(m.RegisterReport("r", [], "ven", "asked-before")).encode()
+    half = Half({"content-type": "application/xml", "content-length": "1", "host": "x"}, body)
+    assert Judge("openadr2").hear(Call(1, m.PATH + m.REPORT, half, "POST", 200)) == []
+    (judge := Judge("cta2045")).hear(records.Turn(1, True, bytes.fromhex("080100020301 0442 080100020301 0443"), False))
+    assert verdicts(judge.cases())["heard"] == "inconclusive"
+
+
+def test_under_tls_only_the_client_whose_certificate_the_tap_has_gets_through(tmp_path):
+    for each in sep2_certificates():
+        each.write(tmp_path)
+    heard, clock = [], RealClock()
+
+    async def talk():
+        (device := ServerDevice()).configure({"pki": tmp_path})
+        async with (
+            device.start(Listen(), clock) as server,
+            tapping.over_http("sep2", None, server.target.address, tmp_path, heard.append, clock) as (url, _),
+            posting(clock, keep_alive=False) as poster,
+        ):
+            one, other = (
+                Browser(url, poster, clock, Credentials.of(tmp_path, name).context(server=False), 2018)
+                for name in ("client", "client-second")
+            )
+            assert await one.get("", "DeviceCapability")
+            with pytest.raises((BadAnswer, Unreachable)):
+                await other.get("", "DeviceCapability")
+
+    asyncio.run(talk())
+    assert [each.status for each in heard if isinstance(each, Call)] == [200] and "turned away" in heard[-1].why

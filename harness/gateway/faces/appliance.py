@@ -16,7 +16,7 @@ from gridproof.gateway.store import Full, Parcel, unpacked
 from gridproof.gateway.tracing import Log, moment
 from gridproof.standards.meters import cta2045 as cta
 
-_TURN, _STATE_POLL, _TIMEOUT = 0.25, 2, 10
+_TURN, _STATE_POLL, _TIMEOUT, _AFTER_A_REFUSAL, _REMINDER = 0.25, 2, 10, 10, 60
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,9 @@ class Appliance(Face[ApplianceFace]):
         self.address, self._held = self._port.port, dict[str, _Held]()
         self._told: Order | None = None
         """What the appliance has acknowledged; None if it may have forgotten that."""
+        self._told_at, self._again_at = -inf, inf
+        self._refused: str | None = None
+        """The event whose command it last refused."""
         self._unsaid: Status | None = None
         """What is yet to be stored of its answer to that."""
 
@@ -78,32 +81,41 @@ class Appliance(Face[ApplianceFace]):
 
     async def _steer(self, module: link.Module) -> None:
         now = self.clock.now()
-        if (order := in_force(((each.event, each.orders) for each in self._held.values()), now)) != self._told:
+        order = in_force(((each.event, each.orders) for each in self._held.values()), now)
+        if order != self._told or now >= self._again_at:
             try:
                 is_taken = (await module.ask(order.message(now))).op == cta.Op.ACK
             except link.Refused:
                 is_taken = False
-            self._told, self._unsaid = order, Status.STARTED if is_taken else Status.OPTED_OUT
+            self._told, self._unsaid, self._told_at = order, Status.STARTED if is_taken else Status.OPTED_OUT, now
+            self._again_at = inf if is_taken else now + _AFTER_A_REFUSAL
+            self.ails("command", f"it refuses {cta.Op.text(order.op)}" * (not is_taken))
         if self._unsaid and self._told:
             with suppress(Full), self.store.transaction():
                 before = self.store.recall(Order, self.name, "told")
                 held = self._held.get(before.event) if before else None
                 if held and held.orders and (held.orders[-1].end or inf) <= now:
                     self._respond(held.event.id, Status.COMPLETED)
+                if self._unsaid is Status.STARTED and self._refused == self._told.event:
+                    self._respond(self._told.event, Status.OPTED_IN)
                 self._respond(self._told.event, self._unsaid)
-                self.store.keep(self.name, "told", self._told)
-                self._unsaid = None
+                if self._unsaid is Status.STARTED:
+                    self.store.keep(self.name, "told", self._told)
+                self._refused, self._unsaid = self._told.event if self._unsaid is Status.OPTED_OUT else None, None
 
     def _noticed(self, state: int, before: int | None, is_overridden: bool) -> None:
         id = self._told.event if self._told and (is_overridden or state in cta.OPTED_OUT) else ""
         if id and self.name not in self.store.opted_out(id, self.name):
             self._respond(id, Status.OPTED_OUT)
+        is_forgotten = self._told and self._told.op != cta.Op.END_SHED and state in cta.NORMAL
+        if is_forgotten and self.name not in self.store.opted_out(self._told.event if self._told else "", self.name):
+            self._again_at = min(self._again_at, self._told_at + _REMINDER)  # as after a cut in its power
         self.ails("appliance", "it says that it has a fault" * (state == cta.State.ERROR))
         for each in self.hub.routes.feeding(self.name) if state == cta.State.ERROR != before else ():
             self.hub.tell_upstream(f"{each.name}/", Status.FAULT)
 
     async def _attend(self, module: link.Module) -> None:
-        state, was_online, state_due, reading_due = None, None, -inf, -inf
+        state, link_told, state_due, reading_due = None, None, -inf, -inf
         is_read = bool(self.hub.routes.leading(self.name, Cargo.READING))
         while True:
             await self._steer(module)
@@ -113,10 +125,11 @@ class Appliance(Face[ApplianceFace]):
                 with suppress(Full):
                     self._noticed(found, state, module.is_overridden)
                     state, module.is_overridden = found, False
-                if (is_online := not any(each.is_cut_off for each in self.hub.routes.feeding(self.name))) != was_online:
+                is_online = not any(each.is_cut_off for each in self.hub.routes.feeding(self.name))
+                if (link_status := (is_online, self.clock.now() // _REMINDER)) != link_told:
                     with suppress(link.Refused):
                         await module.ask(cta.basic(cta.Op.LINK_STATUS, is_online))
-                    was_online = is_online
+                    link_told = link_status
             if is_read and self.clock.now() >= reading_due:
                 reading_due = self.clock.now() + self.settings.every
                 try:

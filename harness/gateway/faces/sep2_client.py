@@ -21,6 +21,7 @@ from gridproof.gateway.model import Cargo, Event, Reading, Refused, Response, St
 from gridproof.gateway.store import Full, Parcel, unpacked
 from gridproof.gateway.tracing import Log, moment
 from gridproof.standards.sep2 import timeline
+from gridproof.standards.sep2.codec import decode, encode
 from gridproof.standards.sep2.programs import CANCELLED, CANCELLED_RANDOMLY, OUTCOMES, Program
 from gridproof.standards.sep2.resources import Resource, make
 from gridproof.standards.sep2.walking import items_at, links_in, programs_of
@@ -115,11 +116,14 @@ class GatewayClient(Client):
         except Refused:
             return True
 
-    def _take(self, id: str, read: Read) -> None:
-        """An event of 2030.5 that has ended never comes back."""
-        known = self.face.hub.known(id)
-        if (known.is_live or not known.event) and not self._is_missing_a_part(id, read):
-            self.face.hub.take_event(id, partial(self._in_our_time, read, known.event))
+    def _take(self, id: str, control: Resource, read: Read) -> None:
+        """An event of 2030.5 that the server has ended never comes back. Its Responses may outlast its listing."""
+        face, known = self.face, self.face.hub.known(id)
+        if (known.is_live or known.is_unlisted or not known.event) and not self._is_missing_a_part(id, read):
+            if not known.is_live:
+                end = (control["interval.start"] or 0) + (control["interval.duration"] or 0)
+                face.store.keep(face.name, f"control/{id}", encode(control).decode(), max(end, self.clock.now()))
+            face.hub.take_event(id, partial(self._in_our_time, read, known.event))
 
     def _in_our_time(self, read: Read, earlier: Event | None, log: Log) -> Event:
         """The server's clock is known only to a second or two, which is no reason to move an event."""
@@ -144,13 +148,16 @@ class GatewayClient(Client):
             sound.append((replace(program, events=[each for each, _ in kept]), [each for _, each in kept]))
         defaults = {f"{face.id_of(each.mrid)}-default": each for each, _ in sound if each.default}
         taken += [each for each in self._prices(device) if self._is_sound(*each)]
+        for held in filter(None, (schedule.held.get(each["mRID"]) for each, _ in taken)):
+            if face.hub.known(face.id_of(held.event.mrid)).is_unlisted:
+                held.event = replace(held.event, cancelled_at=inf)
         schedule.learn(sound, self.now())
         # What ends comes first, since a full queue takes that and nothing else.
         taken = [each for each in taken if not self._end_if_over(each[0], schedule)]
         if self._is_whole():
             face.hub.keep_only(face.name, {*face.controls, *defaults})
         for control, read in taken:
-            self._take(face.id_of(control["mRID"]), read)
+            self._take(face.id_of(control["mRID"]), control, read)
         for id, program in defaults.items():
             with suppress(Refused):
                 if not self._is_missing_a_part(id, read := partial(sep2_events.default_from, id, program)):
@@ -213,11 +220,10 @@ class AsSep2Client(Face[Sep2ClientFace]):
         if response.status is Status.FAULT:
             with suppress(UsageError):
                 self.client.log(self.lfdi, _DRLC, _FAULT)
-        elif (
-            (control := self.controls.get(response.event))
-            and control["replyTo"]
-            and (control["responseRequired"] or 0) & OUTCOMES
-        ):
+            return
+        text = self.store.recall(str, self.name, f"control/{response.event}")
+        control = self.controls.get(response.event) or (decode(text.encode()).resource if text else None)
+        if control and control["replyTo"] and (control["responseRequired"] or 0) & OUTCOMES:
             is_partial = response.status is Status.COMPLETED and self.hub.known(response.event).is_out
             kind = {"EndDeviceControl": "Dr", "DERControl": "DERControl"}.get(control.kind, "Price") + "Response"
             said = {"createdDateTime": int(response.time + self.client.offset), "subject": control["mRID"]}

@@ -1,7 +1,7 @@
 """The gateway as a 2030.5 server: controls and prices go out, and Responses and mirrored readings come in."""
 
 from collections import defaultdict
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -36,8 +36,12 @@ _Shelf = tuple[str, int, int]
 
 @dataclass(frozen=True)
 class _Issued:
-    version: int
+    event: Event
+    wanted: list[Control]
+    """If it were alone."""
     controls: list[Control]
+    count: int
+    """Of all that it has ever had, which numbers the next mRID."""
 
 
 def _shelf(control: Control) -> _Shelf:
@@ -151,32 +155,39 @@ class AsSep2Server(Face[Sep2ServerFace]):
         for lfdi in self._devices if len(self._shelves) > count else ():
             self._assign(lfdi)
 
-    def _revised(self, event: Event, earlier: Sequence[Control]) -> list[Control]:
+    def _revised(self, issued: _Issued, every: Iterable[_Issued]) -> _Issued:
         """A control cannot change. One that is still wanted stays, and any other is cancelled."""
-        now, wanted = int(self.clock.now()), [] if event.is_cancelled else self.express(event, Log().into(""))
+        now, event = int(self.clock.now()), issued.event
+        # Among events that came from 2030.5, a device settles overlaps just as their server means it to.
+        winners = (e for e in every if e.event.rank < event.rank and None in (e.event.created, event.created))
+        rivals = [control for each in winners for control in each.wanted]
+        wanted = [piece for each in issued.wanted for piece in mapping.around(each, rivals)]
         kept = [
             e if e.is_cancelled or e in wanted else replace(e, is_cancelled=True, ends_gradually=event.ends_gradually)
-            for e in earlier
+            for e in issued.controls
             if (e.over_at + _LINGER > now and not e.is_default) or e in wanted
         ]
-        created = now if earlier else min(event.created or now, now)
-        fresh = (each for each in wanted if each not in kept and each.over_at > now)
-        return kept + [
-            replace(e, mrid=mrid_for(event.id, event.version, n), created=created) for n, e in enumerate(fresh)
-        ]
+        created = now if issued.count else min(event.created or now, now)
+        fresh = enumerate((each for each in wanted if each not in kept and each.over_at > now), issued.count)
+        made = [replace(each, mrid=mrid_for(event.id, event.start, number), created=created) for number, each in fresh]
+        return replace(issued, controls=kept + made, count=issued.count + len(made))
 
     async def deliver(self, cargo: Cargo, parcels: Sequence[Parcel]) -> None:
-        try:
-            for event in (unpacked(Event, each.body) for each in parcels):
-                last = self.store.recall(_Issued, self.name, key := f"event/{event.id}") or _Issued(-1, [])
-                if event.version > last.version:
-                    issued = _Issued(event.version, self._revised(event, last.controls))
+        now, every = self.clock.now(), dict(self._issued)
+        for event in (unpacked(Event, each.body) for each in parcels):
+            if not (last := every.get(event.id)) or event.version > last.event.version:
+                wanted = [] if event.is_cancelled else self.express(event, Log().into(""))
+                every[event.id] = _Issued(event, wanted, last.controls if last else [], last.count if last else 0)
+        with self.store.transaction():
+            for id, each in list(every.items()):
+                if each is not self._issued.get(id) or any(e.over_at > now for e in each.wanted):
+                    every[id] = each = self._revised(each, every.values())
+                if each != self._issued.get(id):
                     self.store.keep(
-                        self.name, key, issued, max([self.clock.now(), *(e.over_at for e in issued.controls)])
+                        self.name, f"event/{id}", each, max([now, *(e.over_at for e in (*each.wanted, *each.controls))])
                     )
-                    self._issued[event.id] = issued
-        finally:
-            self._publish()
+        self._issued = every
+        self._publish()
 
     def tidy(self) -> None:
         """A device may bring its Responses long after, so the mRIDs are known for as long as the event is."""

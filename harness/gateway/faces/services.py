@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
 from functools import partial
 
 from gridproof.core.errors import InputError
@@ -18,10 +19,9 @@ from gridproof.standards.grid.service_files import read_services
 
 
 def events_in(source: Source, face: str) -> Iterator[tuple[str, Read]]:
-    """A service is known by its name. Those that share one are told apart by their starts."""
-    services = list(dict.fromkeys(read_services(source).sound().values()))
-    names = Counter(each.service_name for each in services)
-    ids = [f"{face}/{e.service_name}" + f"@{e.begin}-{e.group_id}" * (names[e.service_name] > 1) for e in services]
+    """A service is known by its name, its start and its group."""
+    services = list({replace(e, feedback=None): e for e in read_services(source).sound().values()}.values())
+    ids = [f"{face}/{e.service_name}@{e.begin}" + f"/{e.group_id}" * bool(e.group_id) for e in services]
     if twice := [id for id, count in Counter(ids).items() if count > 1]:
         raise InputError.at(source.name, f"has two services that cannot be told apart: {twice[0].partition('/')[2]}")
     return ((id, partial(event_from, id, each)) for id, each in zip(ids, services, strict=True))

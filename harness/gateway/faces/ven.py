@@ -25,7 +25,7 @@ from gridproof.standards.openadr2 import parts as p
 from gridproof.standards.openadr2.catalogue import Party
 from gridproof.standards.openadr2.timing import end_of
 
-_SKEW = 5
+_SKEW, _BACKLOG = 5, 500
 _OBJECTIONS = {
     p.TARGET_MISMATCH: "it is for other resources, groups or markets",
     p.NOT_ALLOWED: "it was over when it came",
@@ -46,7 +46,7 @@ class _Storing(Diary):
             hub.refuse(id, _OBJECTIONS[code])
         elif event.status == p.COMPLETED and end_of(event.period) > now + _SKEW:
             hub.cancel(id, "the VTN says that it is completed")
-        else:
+        elif event.status != p.COMPLETED or hub.known(id).is_live or not hub.known(id).event:
             try:
                 hub.take_event(id, partial(event_from, id, event))
             except Refused:
@@ -77,6 +77,12 @@ class GatewayVen(Ven):
     diary: _Storing
     source: Feed
     face: "AsVen"
+
+    def send(self, message: m.Message) -> None:
+        """In an outage it is samples that are left out, and never what the queue waits for."""
+        if len(self.outbox) < _BACKLOG or not isinstance(message, m.UpdateReport) or self.source.carries(message):
+            self.outbox.append(message)
+            self._wake.set()
 
     async def _ask_again(self) -> None:
         await self.clock.sleep(self.poll_period)
@@ -166,6 +172,8 @@ class AsVen(Face[VenFace]):
 
     async def _answer(self, message: m.CreatedEvent) -> None:
         reply = await self.ven.ask(message)
+        if self.is_cut_off:
+            raise BadAnswer(self.troubles["link"])
         if reply and reply.code in (p.OUT_OF_SEQUENCE, p.INVALID_ID, p.NOT_REGISTERED):
             raise BadAnswer(f"the VTN answers an opt with the code {reply.code}")
         if reply and reply.code != p.OK:

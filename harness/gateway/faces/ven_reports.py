@@ -59,8 +59,9 @@ class Feed(Source):
         ):
             readings = [unpacked(Reading, each.body) for each in parcels]
             report = mapping.as_report(key, readings, request.id, self.host.clock.now())
-            self.send(message := m.UpdateReport(self.host.new_id("request"), [report]))
+            message = m.UpdateReport(self.host.new_id("request"), [report])
             self._sent[key], self._latest[key] = (message.request_id, parcels), readings[-1]
+            self.send(message)
         return key in self._sent
 
     def report(self, request: p.ReportRequest, first: float, count: int) -> None:
@@ -69,10 +70,13 @@ class Feed(Source):
         else:
             self._carry(request)
 
+    def carries(self, message: m.UpdateReport) -> bool:
+        return self._sent.get(message.reports[0].specifier_id, (None,))[0] == message.request_id
+
     def answered(self, message: m.UpdateReport, is_taken: bool) -> None:
-        key = message.reports[0].specifier_id
-        if self._sent.get(key, (None,))[0] != message.request_id:
+        if not self.carries(message):
             return
+        key = message.reports[0].specifier_id
         _, parcels = self._sent.pop(key)
         self._face.ails(key, "" if is_taken else f"the VTN does not take the report {key}")
         self._face.hub.counts["delivered" if is_taken else "retried", self._face.name, Cargo.READING] += len(parcels)

@@ -51,9 +51,8 @@ def as_orders(event: Event, device: str, device_class: str, levels: Mapping[int,
 
 
 def in_force(held: Iterable[tuple[Event, list[Order]]], now: float) -> Order:
-    """Of the best priority; among equals, of the event that was made last, or else that began first."""
     running = [
-        ((event.priority or inf, -(event.created or 0), event.start, event.id), each)
+        (event.rank, each)
         for event, orders in held
         for each in orders
         if each.start <= now < (inf if each.end is None else each.end)

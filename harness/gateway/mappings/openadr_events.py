@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from gridproof.gateway.model import LATEST, LOAD_UP, Event, Kind, Refused, Signal, Step
+from gridproof.gateway.model import LATEST, LOAD_UP, SHARED, Event, Kind, Refused, Signal, Step
 from gridproof.gateway.tracing import Log, figure, moment
 from gridproof.standards.openadr2 import parts as p
 from gridproof.standards.openadr2.values import Nominal
@@ -113,7 +113,10 @@ def _as_signal(number: int, signal: Signal, share: float, log: Log) -> p.Signal:
 
 def as_event(event: Event, market: str, share: Callable[[Signal], float], log: Log) -> p.Event:
     """Its modification number and its venID are the sender's to give."""
-    signals = [_as_signal(number, each, share(each), log) for number, each in enumerate(event.signals, 1)]
+    signals = [
+        _as_signal(number, each, share(each) if each.kind in SHARED else 1, log)
+        for number, each in enumerate(event.signals, 1)
+    ]
     program = event.program if "://" in event.program else market
     log.became("id", "eventID", event.id)
     log.became("start", "dtstart", moment(event.start))

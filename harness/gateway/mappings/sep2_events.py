@@ -1,12 +1,13 @@
 """IEEE 2030.5's DER controls, load controls and prices."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from itertools import pairwise
 from math import inf
 from typing import Any
 
-from gridproof.gateway.model import LOAD_UP, Event, Kind, Refused, Signal, Step
+from gridproof.gateway.model import LOAD_UP, SHARED, Event, Kind, Refused, Signal, Step
 from gridproof.gateway.tracing import Log, figure, moment
 from gridproof.standards.sep2 import programs
 from gridproof.standards.sep2.metering import WATT_HOURS
@@ -173,6 +174,20 @@ def fitted(value: float, most: int, powers: range) -> tuple[int, int]:
     return round(value / 10**power), power
 
 
+def _shared(signal: Signal, part: float) -> Signal:
+    settings = dict(signal.settings)
+    for name in settings.keys() & set(_TARGETS.values()) if part != 1 else ():
+        whole, power = fitted(settings[name]["value"] * 10 ** settings[name]["multiplier"] * part, 2**15 - 1, range(10))
+        settings[name] = {"multiplier": power, "value": whole}
+    if part != 1 and (cut := settings.get("TargetReduction")):
+        if cut["type"] not in (_KILOWATTS, _WATTS):
+            raise Refused("cannot share a TargetReduction that is not of power")
+        whole, power = fitted(cut["value"] * part * 1000 ** (cut["type"] == _KILOWATTS), 2**16 - 1, range(0, 4, 3))
+        settings["TargetReduction"] = {"type": _KILOWATTS if power else _WATTS, "value": whole}
+    steps = tuple(each._replace(value=each.value * part) for each in signal.steps)
+    return replace(signal, settings=settings, steps=steps if signal.kind in SHARED else signal.steps)
+
+
 def family_of(modes: Mapping[str, Any]) -> str:
     return DER if any(each.startswith("opMod") for each in modes) else LOAD
 
@@ -231,16 +246,17 @@ def as_controls(
     if primacy > LOWEST or max(event.start_spread, abs(event.duration_spread)) > _MOST_RANDOM:
         raise Refused(f"has no primacy beyond {LOWEST}, and randomises by at most {_MOST_RANDOM} s")
     if event.is_default:
-        log.became("mode", "DefaultDERControl", event.signals[0].settings, f"at primacy {primacy}")
-        return [Control(DER, primacy, 0, 0, event.signals[0].settings, is_default=True)]
+        modes = _shared(event.signals[0], share(event.signals[0])).settings
+        log.became("mode", "DefaultDERControl", modes, f"at primacy {primacy}")
+        return [Control(DER, primacy, 0, 0, modes, is_default=True)]
     found, setters = dict[object, Control](), dict[str, int]()
-    for number, signal in enumerate(event.signals):
-        part, category = share(signal), _category(signal, log)
+    for number, signal in enumerate(_shared(each, share(each)) for each in event.signals):
+        category = _category(signal, log)
         for start, end, value in signal.spans(event.start):
             if end == inf and not open_ended:
                 raise Refused("has no event without an end: give open_ended")
             length = int(end - start if end < inf else open_ended or 0)
-            family, modes, why = _settings(signal, value * part, levels)
+            family, modes, why = _settings(signal, value, levels)
             log.became(f"{signal.kind} at {moment(start)}, for {length} s", f"{family} control", modes or "none", why)
             for name in (modes if family == DER else [family]) if modes else ():
                 if setters.setdefault(f"{name} {category}", number) != number:
@@ -258,3 +274,33 @@ def as_controls(
     for name in (each for each in ("resources", "groups", "program", "ramp_up") if getattr(event, each)):
         log.dropped(name, "every device of this face gets the control")
     return list(found.values())
+
+
+def around(control: Control, rivals: Iterable[Control]) -> list[Control]:
+    """What is left of it beside those that win. A control that 2030.5 has superseded would not resume."""
+
+    def claims(each: Control) -> set[str]:
+        return (
+            {LOAD} if each.family == LOAD else set(each.modes) if each.family == DER and not each.is_default else set()
+        )
+
+    def covers(rival: Control) -> bool:
+        return not rival.category or bool(control.category and not control.category & ~rival.category)
+
+    end = control.start + control.duration
+    near = [
+        e
+        for e in rivals
+        if claims(e) & claims(control) and covers(e) and e.start < end and control.start < e.start + e.duration
+    ]
+    edges = {
+        control.start,
+        end,
+        *(min(max(time, control.start), end) for e in near for time in (e.start, e.start + e.duration)),
+    }
+    pieces = []
+    for first, last in pairwise(sorted(edges)):
+        taken = {name for e in near if e.start <= first < e.start + e.duration for name in claims(e)}
+        if modes := {name: each for name, each in control.modes.items() if not taken & {name, LOAD}}:
+            pieces.append(replace(control, start=first, duration=last - first, modes=modes))
+    return pieces if near else [control]

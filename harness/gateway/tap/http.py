@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Collection
 from contextlib import asynccontextmanager
 from ssl import SSLContext
 
@@ -101,9 +101,15 @@ async def _pump(source: asyncio.StreamReader, sink: asyncio.StreamWriter, reader
 
 @asynccontextmanager
 async def relaying(
-    listen: Listen, target: Listen, hear: Hear, clock: Clock, near: SSLContext | None, far: SSLContext | None
+    listen: Listen,
+    target: Listen,
+    hear: Hear,
+    clock: Clock,
+    near: SSLContext | None,
+    far: SSLContext | None,
+    clients: Collection[bytes] = (),
 ) -> AsyncIterator[str]:
-    """Gives its URL."""
+    """Gives its URL. With `clients`, which are certificates in DER, it turns all others away."""
     tasks: set[asyncio.Task[None]] = set()
 
     async def relay(incoming: asyncio.StreamReader, back: asyncio.StreamWriter) -> None:
@@ -123,6 +129,10 @@ async def relaying(
             back.close()
 
     def accept(incoming: asyncio.StreamReader, back: asyncio.StreamWriter) -> None:
+        if clients and back.get_extra_info("ssl_object").getpeercert(True) not in clients:
+            hear(Gap(clock.now(), "a client was turned away: its certificate is not the one that the tap presents"))
+            back.close()
+            return
         tasks.add(task := asyncio.create_task(relay(incoming, back)))
         task.add_done_callback(tasks.discard)
 

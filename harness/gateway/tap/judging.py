@@ -61,8 +61,8 @@ class Judge:
             id = (reply.ven_id if (reply := _message(call.reply)) else None) or id
             (self._pushed_to.add if request.pulls is False else self._pushed_to.discard)(id or "")
         if not id or id in self._pushed_to or self._protocol != "openadr2" or len(self._conversations) >= _MOST_VENS:
-            return self._conversations.get("" if id in self._pushed_to else id or "") or Conversation()
-        return self._conversations.setdefault(id, Conversation())
+            return self._conversations.get("" if id in self._pushed_to else id or "") or Conversation(joined_late=True)
+        return self._conversations.setdefault(id, Conversation(joined_late=True))
 
     def _openadr(self, call: Call) -> Iterator[tuple[str, Finding]]:
         client, conversation = Party.VEN if self._protocol == "openadr2" else Party.VTN, self._conversation(call)
@@ -103,6 +103,8 @@ class Judge:
                 for name, each in _TABLES[self._protocol].items()
                 if name in ("framing", "checksum", "packet")
             }
+        if not turn.is_whole and any(each.findings for each in (*frames[:1], *frames[-1:])):
+            self._gaps["a frame at the start or the end of the transcript is damaged, or was heard only in part"] += 1
         for frame in frames if turn.is_whole else frames[1:-1]:
             yield from (("near end" if turn.is_near else "far end", each) for each in frame.findings)
 

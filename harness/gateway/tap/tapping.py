@@ -1,11 +1,14 @@
 """Sets a tap up between two systems."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from ssl import SSLContext
 
+from cryptography.hazmat.primitives.serialization import Encoding
+
+from gridproof.adapters.certificates import Identity, certificates_in
 from gridproof.adapters.http_server import is_loopback
 from gridproof.adapters.lines.ends import serving_line
 from gridproof.adapters.lines.line import Framing, Line
@@ -31,12 +34,16 @@ _FRAMINGS: dict[str, Framing] = {
 }
 
 
-def _context(protocol: str, pki: Path, *, server: bool) -> SSLContext:
+def _side(protocol: str, pki: Path, *, server: bool) -> tuple[SSLContext, list[bytes]]:
+    """And its own certificates."""
     if protocol == "sep2":
-        credentials = sep2_tls.Credentials.of(pki, "server" if server else "client")
-        return credentials.context(server=server, ciphers=sep2_tls.ANY_CIPHER, wary=False)
-    party = Party.VTN if server == (protocol == "openadr2") else Party.VEN
-    return openadr_tls.Credentials.of(pki, party).context(server=server, ciphers=openadr_tls.ANY_CIPHER)
+        name = "server" if server else "client"
+        context = sep2_tls.Credentials.of(pki, name).context(server=server, ciphers=sep2_tls.ANY_CIPHER, wary=False)
+        own: Sequence[Identity] = [Identity.named(pki, name)]
+    else:
+        credentials = openadr_tls.Credentials.of(pki, Party.VTN if server == (protocol == "openadr2") else Party.VEN)
+        context, own = credentials.context(server=server, ciphers=openadr_tls.ANY_CIPHER), credentials.identities
+    return context, [certificates_in(each.certificate)[0].public_bytes(Encoding.DER) for each in own]
 
 
 @asynccontextmanager
@@ -49,10 +56,9 @@ async def over_http(
         raise UsageError(f"--target for {protocol} is an http:// or https:// address")
     if not pki and (scheme == "https" or not is_loopback(near.host)):
         raise UsageError("an https:// target needs --pki, and so does listening beyond loopback")
-    front, back = pki and _context(protocol, pki, server=True), pki and _context(protocol, pki, server=False)
-    async with http.relaying(
-        near, Listen(host, port), hear, clock, front or None, back or None if scheme == "https" else None
-    ) as base:
+    front = _side(protocol, pki, server=True)[0] if pki else None
+    back, clients = _side(protocol, pki, server=False) if pki and scheme == "https" else (None, [])
+    async with http.relaying(near, Listen(host, port), hear, clock, front, back, clients) as base:
         yield f"{base}/{''.join(url.partition('?')[0].split('/', 3)[3:])}", asyncio.get_running_loop().create_future()
 
 

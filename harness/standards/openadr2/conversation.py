@@ -50,12 +50,12 @@ class Conduct:
 class _Registration:
     """All that a new registration starts afresh."""
 
-    def __init__(self, *, witnessed: bool) -> None:
+    def __init__(self, *, witnessed: bool, joined_late: bool = False) -> None:
         self.ven_id: str | None = None
         self.id: str | None = None
         self.pulls: bool | None = None
-        self.events = EventHistory()
-        self.reports = {party: ReportHistory() for party in Party}
+        self.events = EventHistory(joined_late=joined_late)
+        self.reports = {party: ReportHistory(joined_late=joined_late) for party in Party}
         """By their source."""
         self.owes_metadata = set(Party) if witnessed else set()
         self.owes_request = witnessed
@@ -64,9 +64,10 @@ class _Registration:
 
 
 class Conversation:
-    def __init__(self) -> None:
+    def __init__(self, *, joined_late: bool = False) -> None:
+        """If `joined_late`, an answer may be to a message from before the first, until the VEN registers anew."""
         self.conduct = {party: Conduct() for party in Party}
-        self._now = _Registration(witnessed=False)
+        self._now = _Registration(witnessed=False, joined_late=joined_late)
         self._cancelled: set[str] = set()
 
     def overdue(self, now: float) -> list[str]:

@@ -36,7 +36,8 @@ def _check_status(judge: Judge, event: Event, now: Window) -> None:
 
 
 class EventHistory:
-    def __init__(self) -> None:
+    def __init__(self, *, joined_late: bool = False) -> None:
+        self._joined_late = joined_late
         self.sent: dict[str, Event] = {}
         """The last delivery of each."""
         self._seen_at: dict[str, float] = {}
@@ -99,7 +100,9 @@ class EventHistory:
         for each in message.responses:
             self.unanswered.discard(each.event_id)
             self.awaiting.pop(each.event_id, None)
-            if each.event_id not in self.sent:
+            if each.event_id not in self.sent or (
+                self._joined_late and each.request_id not in self._request_ids[each.event_id]
+            ):
                 continue
             asking = self._asking[each.event_id]
             is_asked = asking.get(each.modification, any(asking.values()))

@@ -12,7 +12,8 @@ from gridproof.standards.openadr2.parts import HISTORY, METADATA, STATUS, USAGE,
 class ReportHistory:
     """Of the reports that one party offers and the other asks for."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, joined_late: bool = False) -> None:
+        self._joined_late = joined_late
         self._offers: dict[str, Report] | None = None
         self._requests: dict[str, ReportRequest] = {}
         self._for_metadata: set[str] = set()
@@ -23,7 +24,7 @@ class ReportHistory:
 
     def offered(self, judge: Judge, message: m.RegisterReport) -> None:
         self._offers = {each.specifier_id: each for each in message.reports}
-        stated = message.report_request_id
+        stated = None if self._joined_late else message.report_request_id
         text = "is {actual}, though no request for metadata has that ID; it must be left out"
         judge.check(311, not stated or stated in self._for_metadata, message, "report_request_id", text, None, stated)
 
