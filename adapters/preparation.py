@@ -15,7 +15,7 @@ from gridproof.core.finding import Json
 from gridproof.core.masking import Masker
 from gridproof.core.operator import NoOperator, Operator
 from gridproof.core.suite import Suite
-from gridproof.core.target import Listen, Target
+from gridproof.core.target import Listen
 from gridproof.inputs.config import read_config
 
 
@@ -52,17 +52,19 @@ def parse_option(text: str) -> tuple[str, Json]:
 
 
 def set_up(suite: Suite[Any], flags: Flags) -> Setup:
-    if (suite.listens or suite.also_listens) and flags.listen is None:
+    config, folder = read_config(flags.config)
+    named = config.targets.get(flags.target or "")
+    listen = named.listen if named and flags.listen is None and (suite.listens or suite.also_listens) else flags.listen
+    if (suite.listens or suite.also_listens) and listen is None:
         raise UsageError(f"{suite.name} tests a client, so it needs --listen HOST:PORT")
-    if not suite.listens and (flags.target is None or (flags.listen is not None and not suite.also_listens)):
+    is_aimed = bool(named.places) if named else flags.target is not None
+    if not suite.listens and (not is_aimed or (listen is not None and not suite.also_listens)):
         kinds = "a URL, a port, a command or a name in gridproof.toml"
         raise UsageError(f"{suite.name} needs --target ({kinds})" + ", and no --listen" * (not suite.also_listens))
     if flags.timeout is not None and not 0 < flags.timeout < math.inf:
         raise UsageError("the timeout must be a number of seconds above 0")
-    config, folder = read_config(flags.config)
-    named = config.targets.get(flags.target or "")
     if named:
-        target: Target | None = configured_target(named, folder)
+        target = configured_target(named, folder) if named.places else None
     else:
         target = parse_target(flags.target, config.targets, files=suite.reads_files) if flags.target else None
     timeout = flags.timeout or (named and named.timeout) or config.run.timeout or DEFAULT_TIMEOUT
@@ -81,10 +83,12 @@ def set_up(suite: Suite[Any], flags: Flags) -> Setup:
     ]
     bench = Bench(
         target=target,
-        listen=Listen.parse(flags.listen) if flags.listen is not None else None,
+        listen=Listen.parse(listen) if listen is not None else None,
         seed=next(seed for seed in (flags.seed, config.run.seed, new_seed()) if seed is not None),
         timeout=timeout,
-        options=config.suites.get(suite.name, {}) | dict(map(parse_option, flags.options)),
+        options=config.suites.get(suite.name, {})
+        | (named.options if named else {})
+        | dict(map(parse_option, flags.options)),
         operator=operator,
         arguments=tuple(word for flag, value in given if value is not None for word in (flag, str(value))),
     )

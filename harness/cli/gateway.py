@@ -14,7 +14,11 @@ from gridproof.core.verdict import ExitStatus
 if TYPE_CHECKING:
     from gridproof.gateway.store import Store
 
-app = typer.Typer(no_args_is_help=True, help="Translate between the standards, or watch the traffic of two systems.")
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Translate between the standards, or watch the traffic of two systems.",
+)
 ConfigFile = Annotated[Path, Argument(metavar="[CONFIG]", help="The gateway's configuration.")]
 _USUAL = Path("gateway.toml")
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-from gridproof.cli.options import JsonFile
+from gridproof.cli.options import JsonFile, suite_names
 from gridproof.core.finding import Json
 
 if TYPE_CHECKING:
@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from gridproof.reports.terminal import Terminal
 
 
-def list_suites(suite: Annotated[str | None, Argument(metavar="[SUITE]")] = None, json: JsonFile = None) -> None:
+def list_suites(
+    suite: Annotated[str | None, Argument(metavar="[SUITE]", autocompletion=suite_names)] = None, json: JsonFile = None
+) -> None:
     """List the suites, or one suite's cases and requirements."""
     from gridproof.core import registry
     from gridproof.core.files import write_text

@@ -13,8 +13,10 @@ from gridproof.cli import (
     convert,
     demo,
     diff,
+    doctor,
     gateway,
     generate,
+    init,
     listing,
     meter,
     mv,
@@ -33,7 +35,7 @@ from gridproof.core.errors import GridproofError, UsageError
 from gridproof.core.verdict import ExitStatus
 
 app = typer.Typer(
-    add_completion=False,
+    add_completion=True,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -41,6 +43,8 @@ app = typer.Typer(
     epilog="Exit status: 0 nothing failed, 1 does not conform, 2 bad usage or unreadable input, 3 no verdict.",
 )
 app.command("demo")(demo.demo)
+app.command("init")(init.init)
+app.command("doctor")(doctor.doctor)
 app.command("list")(listing.list_suites)
 app.command("run")(run.run)
 app.command("selftest")(selftest.selftest)

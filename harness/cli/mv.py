@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from gridproof.cli.fleet import Fleet, Results, Resume, Scheduler, Workers
 from gridproof.cli.options import HtmlFile, JsonFile
 from gridproof.cli.reading import Reading, reads_files
 from gridproof.core.target import LOOPBACK, Listen
@@ -154,6 +155,43 @@ def cost(
 ) -> None:
     """The bill of each month. What the tariff has that is not priced is named."""
     _asked(locals()).cost()
+
+
+@app.command()
+def portfolio(
+    file: Annotated[Path, Argument(metavar="PORTFOLIO.toml")],
+    output: Results = None,
+    resume: Resume = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    csv: Annotated[Path | None, Option("--csv", metavar="FILE", help="Write a row for each building.")] = None,
+    json: JsonFile = None,
+    html: HtmlFile = None,
+) -> None:
+    """Many buildings, in parallel. One that cannot be read costs only its own row."""
+    from gridproof.cli.mv_portfolio import run_portfolio
+    from gridproof.core.files import STANDARD_OUTPUT, check_outputs, write_text
+    from gridproof.reports.mv import page
+    from gridproof.reports.portfolio import portfolio_report, table_of
+    from gridproof.reports.result_json import json_text
+    from gridproof.reports.spreadsheets import write_csv
+    from gridproof.reports.terminal import Terminal
+
+    check_outputs(written := [each for each in (csv, json, html) if each], [file])
+    terminal = Terminal(stderr=STANDARD_OUTPUT in written)
+    rows = run_portfolio(file, Fleet(output, scheduler, workers, resume=resume), terminal)
+    terminal.say()
+    (report := portfolio_report(str(file), rows)).show(terminal)
+    if csv:
+        write_csv(csv, table_of(rows))
+    if json:
+        write_text(json, json_text(report.document))
+    if html:
+        write_text(html, page([report]))
+    for each in (each for each in written if each != STANDARD_OUTPUT):
+        terminal.say(f"Wrote {each}")
+    statuses = {each["exit_status"] for each in rows}
+    raise typer.Exit(2 if 2 in statuses else 3 if 3 in statuses else 0)
 
 
 @app.command()

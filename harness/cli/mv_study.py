@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gridproof.core.errors import GridproofError, UsageError
 from gridproof.core.files import STANDARD_OUTPUT, check_outputs, write_text
+from gridproof.core.finding import Json
 from gridproof.core.formats import FileOptions
 from gridproof.inputs.dates import parse_length
 from gridproof.inputs.times import SECOND
@@ -70,7 +71,7 @@ class Asked:
         for each in (each for each in self._outputs if each != STANDARD_OUTPUT):
             terminal.say(f"Wrote {each}")
 
-    def study(self, kind: str) -> None:
+    def _study(self, kind: str) -> Study:
         try:
             regression = Regression(self.weighting_days, parse_length(self.interval, SECOND) / SECOND)
         except ValueError as error:
@@ -83,16 +84,29 @@ class Asked:
             weather = self._metered.own_weather(self.options, self.temperature_unit)
         site = asking.site_of(load, weather, [*self._excluded, *self._events], self.holidays, self._span)
         found = asking.measured(kind, site, self._span, method, conventional=self.conventional)
-        study = Study(found, self._rates, [*self._events, *[self._span] * (kind == "event")])
-        report = reports.of_study(study, kind, self.confidence, self.sq_ft)
+        return Study(found, self._rates, [*self._events, *[self._span] * (kind == "event")])
+
+    def document(self, kind: str) -> dict[str, Json]:
+        """What `--json` would write."""
+        report = (
+            self._bills() if kind == "cost" else reports.of_study(self._study(kind), kind, self.confidence, self.sq_ft)
+        )
+        return report.noting(self._metered.notes).document
+
+    def study(self, kind: str) -> None:
+        report = reports.of_study(study := self._study(kind), kind, self.confidence, self.sq_ft)
         if self.output:
-            rows = list(reports.interval_rows(study.timeline(), load.zone))
+            rows = list(reports.interval_rows(study.timeline(), self._metered.load.zone))
             lines = (rows[0], *(each.values() for each in rows))
             write_text(self.output, (",".join("" if e is None else str(e) for e in line) + "\n" for line in lines))
         self._write(report)
-        if kind != "baseline" and found.kwh is None:
+        if kind != "baseline" and study.savings.kwh is None:
             raise GridproofError("no time in the period has both a reading and a baseline")
 
+    def _bills(self) -> reports.Report:
+        if not self._rates:
+            raise UsageError("a cost needs a tariff")
+        return reports.of_bills(Billing(self._metered.load.within(self._span), self._rates, self._events))
+
     def cost(self) -> None:
-        if self._rates:
-            self._write(reports.of_bills(Billing(self._metered.load.within(self._span), self._rates, self._events)))
+        self._write(self._bills())

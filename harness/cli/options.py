@@ -3,8 +3,16 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
+
+def suite_names() -> list[str]:
+    from gridproof.core import registry
+
+    return registry.names("suite")
+
+
+SuiteName = Annotated[str, Argument(metavar="SUITE", help="One that gridproof list shows.", autocompletion=suite_names)]
 JsonFile = Annotated[
     Path | None, Option("--json", metavar="FILE", help="Write the result as JSON; - is standard output.")
 ]
@@ -15,3 +23,4 @@ Seed = Annotated[int | None, Option("--seed", metavar="N", help="Seeds every nam
 Encoding = Annotated[
     str | None, Option("--encoding", metavar="NAME", help="Of text files that are not Unicode, such as cp1252.")
 ]
+ConfigFile = Annotated[Path | None, Option("--config", metavar="FILE", help="Default: gridproof.toml, if it is here.")]

@@ -1,4 +1,4 @@
-"""`gridproof report`: evidence that can be handed on, and verified."""
+"""`gridproof report`, and its commands for evidence that can be handed on and verified."""
 
 import os
 from pathlib import Path
@@ -7,10 +7,15 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from gridproof.cli.options import HtmlFile, JsonFile, JunitFile
+from gridproof.cli import report_compare
+from gridproof.cli.options import ConfigFile, HtmlFile, JsonFile, JunitFile
 from gridproof.core.errors import UsageError
 
-app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Sign results as evidence, and verify it.")
+app = typer.Typer(
+    no_args_is_help=True, rich_markup_mode=None, help="Compare results, sign them as evidence, and verify it."
+)
+app.command()(report_compare.compare)
+app.command()(report_compare.matrix)
 _PASSWORD = "GRIDPROOF_KEY_PASSWORD"
 
 
@@ -58,7 +63,7 @@ def bundle(
     lab: Annotated[str, Option(metavar="NAME", help="Who tested.")] = "",
     customer: Annotated[str, Option(metavar="NAME", help="For whom.")] = "",
     remark: Annotated[str, Option(metavar="TEXT", help="Such as the order number, or the conditions.")] = "",
-    config: Annotated[Path | None, Option(metavar="FILE", help="Default: gridproof.toml, if it is here.")] = None,
+    config: ConfigFile = None,
     attach: Annotated[list[Path] | None, Option(metavar="FILE", help="Such as a calibration certificate.")] = None,
     html: Annotated[
         Path | None, Option("--html", metavar="FILE", help="Also write the test report beside it, to print.")

@@ -3,13 +3,15 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
-from gridproof.cli.options import HtmlFile, JsonFile, JunitFile, Seed, Strict
+from gridproof.cli.fleet import Fleet, Results, Resume, Scheduler, Workers
+from gridproof.cli.options import ConfigFile, HtmlFile, JsonFile, JunitFile, Seed, Strict, SuiteName
+from gridproof.core.errors import UsageError
 
 
 def run(
-    suite: Annotated[str, Argument(metavar="SUITE", help="One that gridproof list shows.")],
+    suite: SuiteName,
     target: Annotated[
         str | None, Option("--target", metavar="TARGET", help="A URL, a command, or a name from gridproof.toml.")
     ] = None,
@@ -20,7 +22,7 @@ def run(
         str, Option("-k", metavar="WORDS", help="Only these cases, such as 'demand and not meter'.")
     ] = "",
     seed: Seed = None,
-    config: Annotated[Path | None, Option(metavar="FILE", help="Default: gridproof.toml, if it is here.")] = None,
+    config: ConfigFile = None,
     timeout: Annotated[float | None, Option(metavar="SECONDS", help="The wait for one answer. Default: 10.")] = None,
     operator: Annotated[str | None, Option(metavar="WHO", help="prompt, a URL, or FILE.py:NAME.")] = None,
     option: Annotated[
@@ -34,8 +36,15 @@ def run(
     json: JsonFile = None,
     junit: JunitFile = None,
     html: HtmlFile = None,
+    targets: Annotated[
+        Path | None, Option(metavar="FILE", help="Many, in parallel: one on each line, or all those of a .toml file.")
+    ] = None,
+    output: Results = None,
+    resume: Resume = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
-    """Run a suite against a target."""
+    """Run a suite against a target, or a file of them."""
     from dataclasses import replace
 
     from gridproof.adapters.preparation import Flags, set_up
@@ -58,6 +67,25 @@ def run(
         baseline=baseline,
         strict=strict,
     )
+    if targets:
+        from gridproof.cli.run_fleet import run_fleet
+        from gridproof.inputs.config import read_config
+
+        if target or write_baseline:
+            raise UsageError("--targets goes with neither --target nor --write-baseline")
+        outputs = Outputs(json, junit, html, inputs=filter(None, [config, baseline, targets]))
+        settings, folder = read_config(targets if targets.suffix.lower() == ".toml" else config)
+        source = baseline or (settings.run.baseline and folder / settings.run.baseline)
+        expected, fleet = (
+            Baseline.read(source) if source else Baseline(),
+            Fleet(output, scheduler, workers, resume=resume),
+        )
+        parts = run_fleet(suite, targets, flags, keyword, fleet, outputs.terminal)
+        outputs.finish_fleet(
+            suite, str(targets), {n: expected.apply(e) for n, e in parts.items()}, strict=strict or settings.run.strict
+        )
+    if output or resume or workers or scheduler:
+        raise UsageError("-o, --resume, --workers and --scheduler go with --targets")
     setup = set_up(chosen, flags)
     outputs = Outputs(json, junit, html, inputs=filter(None, [config, setup.baseline, write_baseline]))
     check_outputs(filter(None, [write_baseline]))

@@ -4,11 +4,13 @@ from typing import Annotated
 
 import typer
 
-from gridproof.cli.options import HtmlFile, JsonFile, JunitFile, Seed, Strict
+from gridproof.cli.options import HtmlFile, JsonFile, JunitFile, Seed, Strict, suite_names
 
 
 def selftest(
-    suite: Annotated[str | None, typer.Argument(metavar="[SUITE]", help="Default: every suite.")] = None,
+    suite: Annotated[
+        str | None, typer.Argument(metavar="[SUITE]", help="Default: every suite.", autocompletion=suite_names)
+    ] = None,
     seed: Seed = None,
     strict: Strict = False,
     json: JsonFile = None,

@@ -34,6 +34,10 @@ class FileOptions:
         return Tolerance() if self.relative is None else Tolerance(self.relative, self.relative)
 
 
+class Unrecognised(InputError):
+    """It is of no kind that gridproof knows."""
+
+
 class FileFormat(Protocol):
     """It is asked about a folder only if it has `reads_folders = True`."""
 
@@ -56,6 +60,6 @@ def detect(path: Path, options: FileOptions) -> FileFormat:
         ):
             return formats[-1]
     if path.is_dir():
-        raise InputError.at(str(path), "is a folder, and not a tree of 2030.5 resources with its tree.json")
+        raise Unrecognised.at(str(path), "is a folder, and not a tree of 2030.5 resources with its tree.json")
     known = "; ".join(each.description for each in formats)
-    raise InputError.at(str(path), f"not a kind of file that gridproof knows. It reads: {known}")
+    raise Unrecognised.at(str(path), f"not a kind of file that gridproof knows. It reads: {known}")

@@ -119,12 +119,19 @@ def combined(suite: str, target: str, parts: Mapping[str, RunResult]) -> RunResu
         suite=suite,
         target=target,
         cases=tuple(replace(case, id=f"{name}/{case.id}") for name, part in parts.items() for case in part.cases),
-        seed=results[0].seed,
+        seed=next((part.seed for part in results if part.seed is not None), None),
         untested={requirement: why for part in results for requirement, why in part.untested.items()},
         incomplete=next((part.incomplete for part in results if part.incomplete), ""),
-        started=results[0].started,
+        started=min((part.started for part in results if part.started), default=None),
         seconds=sum(part.seconds for part in results),
     )
+
+
+def of_a_fleet(suite: str, target: str, parts: Mapping[str, RunResult]) -> RunResult:
+    """The whole has a verdict only if each part has."""
+    lacking = [f"{name}: {part.no_verdict}" for name, part in parts.items() if part.no_verdict]
+    why = "".join(lacking[:1]) + f"; and {len(lacking) - 1} more" * (len(lacking) > 1)
+    return replace(combined(suite, target, parts), incomplete=why, unreadable=any(e.unreadable for e in parts.values()))
 
 
 def _coverage(requirement: Requirement, cases: list[CaseResult]) -> Coverage:

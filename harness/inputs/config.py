@@ -31,6 +31,9 @@ class TargetSettings(Settings):
     file: Path | None = None
     timeout: Seconds | None = None
     operator: str | None = None
+    listen: str | None = None
+    options: dict[str, Any] = {}
+    worker: str | None = None
     token_env: str | None = None
     token_file: Path | None = None
     headers: dict[str, str] = {}
@@ -40,10 +43,14 @@ class TargetSettings(Settings):
     cert_file: Path | None = None
     key_file: Path | None = None
 
+    @property
+    def places(self) -> int:
+        return sum(each is not None for each in (self.url, self.command, self.file))
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if sum(each is not None for each in (self.url, self.command, self.file)) != 1:
-            raise ValueError("needs either url or command or file")
+        if self.places > 1 or not (self.places or self.listen):
+            raise ValueError("needs either url or command or file, or listen for a client")
         if self.token_env and self.token_file:
             raise ValueError("has both token_env and token_file")
         if self.key_file and not self.cert_file:

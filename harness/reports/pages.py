@@ -23,8 +23,8 @@ def _data_url(text: str, media_type: str) -> str:
     return f"data:{media_type};base64,{base64.b64encode(text.encode('utf-8', 'replace')).decode()}"
 
 
-def render_page(name: str, /, **values: object) -> str:
-    """`templates/NAME.html`, with NAME.css and NAME.js inside it."""
+def render_page(name: str, /, *styles: str, **values: object) -> str:
+    """`templates/NAME.html`, with NAME.css and NAME.js inside it, and the other styles that are named."""
     environment = Environment(
         loader=PackageLoader("gridproof.reports"),
         autoescape=True,
@@ -35,7 +35,7 @@ def render_page(name: str, /, **values: object) -> str:
     )
     script = _asset(f"{name}.js")
     return environment.get_template(f"{name}.html").render(
-        style=Markup(_asset("page.css") + _asset(f"{name}.css")),
+        style=Markup("".join(_asset(f"{each}.css") for each in ("page", *styles, name))),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         version=__version__,

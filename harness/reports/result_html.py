@@ -27,18 +27,25 @@ def _laid_out(body: str) -> str:
     return "".join(pieces)
 
 
+FOR_CASES = {
+    "most_findings": MOST_FINDINGS,
+    "counted": counted,
+    "laid_out": _laid_out,
+    "shown": shown,
+    "timestamp": timestamp,
+}
+"""What `templates/case.html` needs."""
+
+
 def html_text(result: RunResult) -> str:
     return render_page(
         "result",
+        "case",
         result=result,
         cases=sorted(result.cases, key=lambda case: _GRAVEST_FIRST.index(case.verdict)),
         anchors={case.id: f"case-{number}" for number, case in enumerate(result.cases, start=1)},
         coverage=result.coverage,
         conclusion=conclusion(result),
         options=json.dumps(dict(result.options), default=str, ensure_ascii=False) if result.options else "",
-        most_findings=MOST_FINDINGS,
-        counted=counted,
-        laid_out=_laid_out,
-        shown=shown,
-        timestamp=timestamp,
+        **FOR_CASES,
     )

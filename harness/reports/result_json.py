@@ -77,7 +77,7 @@ def _case(case: CaseResult) -> Json:
     }
 
 
-def result_document(result: RunResult) -> Json:
+def result_document(result: RunResult) -> dict[str, Json]:
     return {
         "format": FORMAT,
         "generator": f"gridproof {__version__}",
