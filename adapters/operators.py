@@ -10,6 +10,7 @@ from pathlib import Path
 
 from aiohttp import web
 
+from gridproof.adapters.spelling import one_line, printable
 from gridproof.adapters.targets import parse_target
 from gridproof.adapters.transport import open_transport
 from gridproof.core.bench import Bench
@@ -24,8 +25,9 @@ from gridproof.inputs.text import decode
 class PromptOperator:
     async def perform(self, instruction: Instruction) -> Json:
         reply = "Type what you see" if instruction.expects_answer else "Press Enter when it is done"
-        details = "".join(f"  {name}: {value}\n" for name, value in instruction.details.items())
-        print(f"\n{instruction.text}\n{details}{reply}, or type skip: ", end="", file=sys.stderr, flush=True)
+        details = "".join(one_line(f"  {name}: {value}") + "\n" for name, value in instruction.details.items())
+        prompt = f"\n{printable(instruction.text)}\n{details}{reply}, or type skip: "
+        print(prompt, end="", file=sys.stderr, flush=True)
         loop = asyncio.get_running_loop()
         typed: asyncio.Queue[str] = asyncio.Queue()
         # A daemon thread, so that Ctrl-C need not wait for a line that never comes.

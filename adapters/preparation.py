@@ -1,6 +1,7 @@
 """Sets up a run from flags and gridproof.toml, the same way for the command line and for pytest."""
 
 import math
+import sys
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gridproof.adapters.operators import operator_from
+from gridproof.adapters.spelling import printable
 from gridproof.adapters.targets import configured_target, parse_target
 from gridproof.core.bench import DEFAULT_TIMEOUT, Bench, new_seed
 from gridproof.core.errors import UsageError
@@ -51,6 +53,11 @@ def parse_option(text: str) -> tuple[str, Json]:
         return name.strip(), value.strip()
 
 
+def _announce(text: str) -> None:
+    """A suite may quote its target."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
 def set_up(suite: Suite[Any], flags: Flags) -> Setup:
     config, folder = read_config(flags.config)
     named = config.targets.get(flags.target or "")
@@ -90,6 +97,7 @@ def set_up(suite: Suite[Any], flags: Flags) -> Setup:
         | (named.options if named else {})
         | dict(map(parse_option, flags.options)),
         operator=operator,
+        announce=_announce,
         arguments=tuple(word for flag, value in given if value is not None for word in (flag, str(value))),
     )
     configured_baseline = config.run.baseline and folder / config.run.baseline

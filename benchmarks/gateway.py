@@ -25,7 +25,7 @@ from gridproof.standards.openadr2.encoding import encode
 from gridproof.standards.sep2 import codec
 from gridproof.standards.sep2.resources import make
 
-SENDERS, SECONDS, ROUNDS, PACED, VENS, POLL = 16, 8, 3, 200, 1000, 1
+SENDERS, SECONDS, ROUNDS, PACED, VENS, POLL = 16, 5, 5, 200, 1000, 1
 SEP2, NUMBERS = {"Content-Type": "application/sep+xml"}, itertools.count(1)
 _READING = make(
     "MirrorMeterReading", mRID=2, Reading={"timePeriod": {"start": 1_800_000_000, "duration": 0}, "value": 7}

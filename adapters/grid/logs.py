@@ -13,6 +13,7 @@ from typing import IO, Any, Literal
 
 import numpy as np
 
+from gridproof.adapters.spelling import printable
 from gridproof.core.errors import UsageError
 from gridproof.inputs.delimited import guarded
 from gridproof.standards.grid.network import Floats, Ints, Network, Phasors, Point, Quantity
@@ -26,7 +27,9 @@ _GROUP_ROWS = 500_000
 
 
 def csv_line(cells: Sequence[object]) -> str:
-    csv.writer(text := io.StringIO(), lineterminator="\n").writerow(cells)
+    """Control characters are spelt out: a bare carriage return would also start a row, with its cell unguarded."""
+    shown = (printable(each) if isinstance(each, str) and not each.isprintable() else each for each in cells)
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerow(shown)
     return text.getvalue()
 
 

@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 
 from pydantic import BaseModel, field_validator
 
+from gridproof.adapters.spelling import printable
 from gridproof.core.errors import UsageError
 from gridproof.inputs.documents import validated
 from gridproof.standards.mv.agents import AGENTS, Message, reply_to
@@ -84,7 +85,7 @@ def _agent(settings: Settings, config_path: object, **connection: Any) -> Any:
 
 
 def _refuse(why: object) -> NoReturn:
-    print(f"gridproof-volttron: {why}", file=sys.stderr)
+    print(printable(f"gridproof-volttron: {why}"), file=sys.stderr)
     raise SystemExit(2)
 
 

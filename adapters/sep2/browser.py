@@ -33,7 +33,7 @@ class Browser:
 
     async def request(self, method: str, href: str, resource: Resource | None = None) -> Call:
         """Raises `Unreachable` or `BadAnswer`, but not for a status."""
-        for _ in range(_MOST_REDIRECTS):
+        for _ in range(_MOST_REDIRECTS + 1):
             if not (url := within(self.url, href)):
                 raise Elsewhere(f"{shorten(href)} is on another server")
             await self.poster.send(
@@ -45,7 +45,7 @@ class Browser:
             if is_upgrade(url, location):
                 self.url = location if url == self.url else urljoin(location, "/" + self.url.split("/", 3)[-1])
             href = within(url, location) or location
-        raise BadAnswer(f"{shorten(href)} is redirected in a cycle")
+        raise BadAnswer(f"{shorten(href)} is redirected in a cycle, or more than {_MOST_REDIRECTS} times")
 
     async def send(self, method: str, href: str, resource: Resource | None = None) -> Call:
         if (call := await self.request(method, href, resource)).status // 100 != 2:

@@ -16,7 +16,8 @@ def _asset(name: str) -> str:
 
 
 def _as_text(value: object) -> object:
-    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+    """A path or a requirement holds someone's text as much as a string does."""
+    return value if isinstance(value, Markup) else printable(str(value))
 
 
 def _data_url(text: str, media_type: str) -> str:

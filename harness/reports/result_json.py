@@ -7,6 +7,7 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 
 from gridproof import __version__
+from gridproof.adapters.spelling import printable_json
 from gridproof.core.finding import Finding, Json
 from gridproof.core.requirement import Requirement
 from gridproof.core.result import CaseResult, RunResult
@@ -32,7 +33,7 @@ def _representable(value: object) -> Json:
 
 
 def json_text(document: Json) -> str:
-    return json.dumps(_representable(document), indent=1, ensure_ascii=False) + "\n"
+    return printable_json(json.dumps(_representable(document), indent=1, ensure_ascii=False)) + "\n"
 
 
 def requirement_document(requirement: Requirement) -> dict[str, Json]:

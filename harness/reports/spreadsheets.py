@@ -22,7 +22,7 @@ def _csv_cell(cell: Cell | Decimal) -> Cell:
         return str(cell).upper()
     if isinstance(cell, Decimal):
         return f"{cell:f}"
-    return guarded(cell) if isinstance(cell, str) else cell
+    return guarded(cell if cell.isprintable() else printable(cell)) if isinstance(cell, str) else cell
 
 
 class _Echo:

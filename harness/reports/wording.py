@@ -1,10 +1,11 @@
 """Results as lines of text, worded the same for the terminal, JUnit and pytest."""
 
 import json
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from gridproof.adapters.spelling import one_line as one_line
+from gridproof.adapters.spelling import printable as printable
 from gridproof.core.errors import counted
 from gridproof.core.finding import Finding, Json
 from gridproof.core.result import CaseResult, RunResult
@@ -16,8 +17,6 @@ DISCLAIMER = "gridproof gives evidence. It does not speak for any alliance or ac
 _MOST_LISTED = 50
 _MOST_IN_FULL = 5
 _MOST_ATTACHED_LINES = 20
-# Control characters, those that reorder text, and those that XML cannot hold.
-_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 class Span(NamedTuple):
@@ -27,16 +26,6 @@ class Span(NamedTuple):
 
 
 Line = Sequence[Span]
-
-
-def printable(text: str) -> str:
-    """Someone else's text with anything that could act, rather than show, spelt out."""
-    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text.replace("\r\n", "\n"))
-
-
-def one_line(text: str) -> str:
-    """The same, and unable to pose as a line of ours."""
-    return printable(text).replace("\n", "\\n").replace("\t", " ")
 
 
 def plain(lines: Iterable[Line]) -> str:
