@@ -1,16 +1,19 @@
 """The manual's examples, run as they stand."""
 
-import asyncio
 import json
+import os
 import re
 import runpy
 import shlex
+import sys
 import tomllib
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
-from gridproof.core.selftest import selftest
+from gridproof.cli.main import app
+from gridproof.cli.mv_portfolio import read_portfolio
 from gridproof.fixtures.fsgim.vendor import ReferenceVendor
 from gridproof.fixtures.openadr2 import samples
 from gridproof.gateway.config import ApplianceFace, Sep2ServerFace
@@ -84,11 +87,11 @@ def test_the_configuration_and_the_baseline(tmp_path):
     assert Baseline.read(tmp_path / "baseline").expected == {"fsgim": {"arithmetic.apparent": "ticket 412"}}
 
 
-def test_the_example_suite_passes_its_selftest():
-    names = {}
-    exec(blocks("docs/extending.md", "python")[1], names)
-    counts = asyncio.run(selftest(names["suite"], seed=1)).counts
-    assert (counts["false_failures"], counts["caught"]) == (0, 1)
+def test_the_example_case_is_that_of_the_example_package():
+    assert (
+        blocks("docs/writing-a-suite.md", "python")[0]
+        in (ROOT / "docs/examples/gridproof-echo/echo_suite.py").read_text()
+    )
 
 
 def test_links_lead_somewhere():
@@ -190,3 +193,34 @@ def test_the_gateways_configuration_defaults_and_message(gridproof):
     sent = json.loads(gridproof("gateway", "translate", "event.xml", "--to", "webhook").out.partition("sends:")[2])
     shown = json.loads(blocks("docs/gateway-mappings.md", "json")[0])["messages"][0]["event"]
     assert sent["messages"][0]["event"] == shown | {"id": "in/a", "program": samples.MARKET}
+
+
+def test_the_first_hour_fleets_and_comparing(gridproof, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), os.pathsep)
+    Path("targets.txt").write_text("mine\n")
+    Path("exports").mkdir()
+    Path("exports/readings.xml").write_text(blocks("docs/usage-language.md", "xml")[0])
+    first, (fleets, comparing) = blocks("docs/first-hour.md", "sh")[0], blocks("docs/fleets.md", "sh")
+    runs = "".join(f"gridproof run fsgim --target mine -k one-load --json {each}.json\n" for each in ("old", "new"))
+    for line in (first + fleets + runs + comparing).splitlines():
+        assert gridproof(*shlex.split(line)[1:]).status == 0, line
+    Path("p.toml").write_text(blocks("docs/fleets.md", "toml")[0])
+    assert read_portfolio(Path("p.toml"))["library"].start == "2026-07-27"
+
+
+def test_every_command_in_the_manual_has_the_flags_that_it_is_shown_with():
+    """Most need a device or the reader's own files, so they are parsed and not run."""
+    lines = [
+        e
+        for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+        for one in blocks(page, "sh")
+        for e in one.replace("\\\n", "").splitlines()
+    ]
+    commands = [shlex.split(each, comments=True)[1:] for each in lines if each.startswith("gridproof ")]
+    assert len(commands) > 100
+    for words in commands:
+        command, rest = get_command(app), words
+        while hasattr(command, "commands"):
+            command, rest = command.commands[rest[0]], rest[1:]
+        known = {name for each in command.params for name in (*each.opts, *each.secondary_opts)}
+        assert {each.strip("[]") for each in rest if re.match(r"\[?--?[a-z]", each)} <= known, words

@@ -45,7 +45,7 @@ def compared(old: RunResult, new: RunResult) -> tuple[RunResult, dict[str, Chang
     changes, cases = {id: change_of(before.get(id), after.get(id)) for id in after | before}, []
     for id, change in changes.items():
         case, was = after.get(id), f"was {before[id].verdict}" if id in before else "was not run"
-        if change is Change.UNJUDGED:
+        if change is Change.UNJUDGED and not (case and case.verdict is Verdict.ERROR):
             reason = f"it {was}, and now " + (f"is {case.verdict}: {case.reason}" if case else "is not run")
             case = CaseResult(id, before[id].title, Verdict.INCONCLUSIVE, before[id].requirements, reason=reason)
         if case and (change is not Change.SAME or case.verdict is not Verdict.INCONCLUSIVE):
