@@ -18,7 +18,7 @@ from gridproof.inputs.documents import check_format, parse_json, parse_toml, val
 from gridproof.inputs.text import read_bytes, read_settings, read_text
 from gridproof.reports.pages import render_page
 from gridproof.reports.result_json import timestamp
-from gridproof.reports.wording import printable, shown
+from gridproof.reports.wording import one_line, printable, shown
 
 _CREDENTIALS = re.compile(
     r"(?<=://)[^/\s\"']+(?=@)|(?i:[?&][^=&\s]*(?:token|key|secret|passw(?!ord_env)|auth)[^=&\s]*=)[^&#\s\"']+"
@@ -124,7 +124,7 @@ def versions() -> dict[str, str]:
 
 def _wire_log(result: Result) -> Iterator[str]:
     for case in (each for each in result.cases if each.transcript):
-        yield f"== {case.id}: {case.verdict}\n"
+        yield one_line(f"== {case.id}: {case.verdict}") + "\n"
         yield from (printable(f"{e.time} {e.direction}: {e.head}\n{e.body}".strip()) + "\n" for e in case.transcript)
 
 

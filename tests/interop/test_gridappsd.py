@@ -111,8 +111,9 @@ def test_the_message_recorded_in_2019():
 
 
 def test_the_queries_on_the_cim_that_opendss_exports(tmp_path):
-    from gridproof.adapters.grid.opendss_library import altdss
     from rdflib import Graph
+
+    from gridproof.adapters.grid.opendss_library import altdss
 
     dss = altdss.NewContext()
     lines = shared("grid/data/feeders/13Bus/IEEE13Nodeckt.dss").read_text().splitlines()

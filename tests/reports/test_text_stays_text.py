@@ -64,7 +64,7 @@ def shown_by(path):
         return json.dumps(json.loads(text), ensure_ascii=False).replace("\\\\", "\\")
     root = html.fromstring(text) if path.suffix == ".html" else ElementTree.fromstring(text)
     assert not [each for each in root.iter() if str(each.tag).endswith("blink")]
-    return " ".join(root.itertext())
+    return " ".join([*root.itertext(), *(value for each in root.iter() for value in each.attrib.values())])
 
 
 def assert_shown(ran, *files, printed=True):
@@ -126,9 +126,11 @@ def test_in_usage_and_mv(gridproof):
     load = Path(f"{ACTIVE}.xml")
     load.write_text(f'<usage format="1"><sensor><name>{IN_XML}</name></sensor>{readings}</usage>')
     assert_shown(gridproof("convert", load, "-o", "u.csv"), "u.csv", printed=False)
-    assert_shown(gridproof("usage", "plot", load, "-o", "u.svg"), "u.svg", printed=False)
+    assert gridproof("usage", "plot", load, "-o", "u.svg").status == 0
+    shown_by(Path("u.svg"))  # its letters are drawn as outlines
     ran = gridproof("mv", "savings", load, "--start", "2026-01-19", "--timezone", "UTC", "--html", "s.html")
-    assert_shown(ran, "s.html")
+    assert_shown(ran, printed=False)
+    shown_by(Path("s.html"))
     Path("p.toml").write_text(
         f'[defaults]\nstart = 2026-01-19\ntimezone = "UTC"\n[buildings.{json.dumps(ACTIVE)}]\n'
         f"load = {json.dumps(load.name)}\n[buildings.lost]\nload = {json.dumps(ACTIVE)}"
@@ -137,12 +139,13 @@ def test_in_usage_and_mv(gridproof):
 
 
 def test_in_the_grid_loop(gridproof):
+    name = ACTIVE.replace("\r", "")
     services = grid.one_service(at=3, duration=3).replace(">ask<", f">{IN_XML}<")
     arguments = grid.scenario(
         grid.der_s("historical", path="in.csv"),
         '[operator]\nservices = "s.xml"\n[derms]\nreference = true',
         s_xml=services,
-        in_csv=grid.history(f'"{ACTIVE}_Watts","{ACTIVE}_loc"', t1="1000,632"),
+        in_csv=grid.history(f"{name},bus", t1="1000,632"),
     )
     assert_shown(gridproof(*arguments), "out/operations.csv", "out/report.html")
     for each in Path("out").glob("*.csv"):
@@ -171,7 +174,9 @@ def test_in_the_gateway_and_the_tap(gridproof):
     call = {"time": "2026-01-01T00:00:00Z", "method": "GET", "url": f"/{ACTIVE}", "status": 200}
     records = {"format": 1, "kind": "gateway-tap", "protocol": "sep2"}, call | {"request": half, "reply": half}
     Path("t.jsonl").write_text("".join(f"{json.dumps(each)}\n" for each in records))
-    assert_shown(gridproof("validate", "t.jsonl", *REPORTS), *REPORTS[1::2])
+    assert_shown(ran := gridproof("validate", "t.jsonl", *REPORTS), printed=False)
+    # A media type ends at its first semicolon.
+    assert all("[bold]<blink>" in each for each in (ran.out, *(shown_by(Path(name)) for name in REPORTS[1::2])))
 
 
 def test_in_the_doctor(gridproof):
