@@ -13,7 +13,7 @@ from gridproof.core.target import Listen
 from gridproof.gateway.model import AMOUNTS, LEVELS, UNITS, Cargo, Kind
 from gridproof.inputs.config import Seconds, Settings
 from gridproof.inputs.documents import check_format, parse_toml, validated
-from gridproof.inputs.text import read_settings
+from gridproof.inputs.text import Spellings, read_settings
 from gridproof.standards.sep2.settings import Lfdi, Pin
 
 DAY = 86_400
@@ -35,7 +35,7 @@ def _name(text: str) -> str:
 
 
 def _quantity(text: str) -> str:
-    if text not in UNITS:
+    if (text := Spellings(UNITS).of(text)) not in UNITS:
         raise ValueError(f"{quoted(text)} is no quantity{did_you_mean(text, UNITS)}")
     return text
 
@@ -255,10 +255,10 @@ class Config(Settings):
 def _face(given: object, place: str) -> FaceSettings:
     if not isinstance(given, dict) or not isinstance(kind := given.get("kind"), str):
         raise InputError.at(place, f"needs a kind, which is one of {', '.join(KINDS)}")
-    if kind not in KINDS:
+    if (kind := Spellings(KINDS).of(kind)) not in KINDS:
         hint = did_you_mean(kind, KINDS) or f"; there are {', '.join(KINDS)}"
         raise InputError.at(f"{place} kind", f"{quoted(kind)} is no kind of face{hint}")
-    return validated(KINDS[kind], given, place)
+    return validated(KINDS[kind], given | {"kind": kind}, place)
 
 
 def _miswired(config: Config, name: str) -> list[Problem]:

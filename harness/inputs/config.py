@@ -1,21 +1,59 @@
 """gridproof.toml."""
 
+from datetime import date, timedelta
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
+from gridproof.core.errors import quoted
+from gridproof.inputs.dates import parse_written_moment
 from gridproof.inputs.documents import read_toml
+from gridproof.inputs.text import Spellings
+from gridproof.inputs.times import DAY
 
 DEFAULT_FILE = Path("gridproof.toml")
 
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
+def _day(text: str) -> date:
+    days, rest = divmod(parse_written_moment(text.strip()).wall, DAY)
+    if rest:
+        raise ValueError(f"{quoted(text)} has a time of day; give the date alone")
+    return date(1970, 1, 1) + timedelta(days)
+
+
+def _as_meant(kind: Any, given: Any) -> Any:
+    """Keywords in any letter case, and dates in any spelling. Free text is left as it is."""
+    origin, parts = get_origin(kind), [each for each in get_args(kind) if each not in (NoneType, ...)]
+    if origin is Annotated or (origin in (Union, UnionType) and len(parts) == 1):
+        return _as_meant(parts[0], given)
+    if origin is dict and isinstance(given, dict):
+        meant = {_as_meant(parts[0], name): _as_meant(parts[1], each) for name, each in given.items()}
+        return meant if len(meant) == len(given) else given
+    if origin in (list, tuple, set, frozenset) and len(parts) == 1 and isinstance(given, list):
+        return [_as_meant(parts[0], each) for each in given]
+    if not isinstance(given, str):
+        return given
+    if origin is Literal:
+        return Spellings(each for each in parts if isinstance(each, str)).of(given)
+    if origin is None and isinstance(kind, type) and issubclass(kind, StrEnum):
+        return Spellings(kind).of(given)
+    return _day(given) if kind is date else given
+
+
 class Settings(BaseModel):
     """A misspelt key is an error, since ignoring it would change a verdict silently."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_typed(cls, given: Any, info: ValidationInfo) -> Any:
+        return _as_meant(cls.model_fields[info.field_name or ""].annotation, given)
 
 
 class RunSettings(Settings):

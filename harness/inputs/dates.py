@@ -142,6 +142,15 @@ def parse_moment(text: str, order: DateOrder | None) -> Moment:
     return clock._replace(wall=readings[order or next(iter(readings))] + clock.wall)
 
 
+def parse_written_moment(text: str, order: DateOrder | None = None) -> Moment:
+    """For places where no flag gives the order of dates, and where a bare number is not a time."""
+    if not _MOMENT.fullmatch(text):
+        raise ValueError(f"{quoted(text)} is not a date or a time such as 2009-07-20 00:00:00")
+    if order is None and is_ambiguous_date(text):
+        raise ValueError(f"{quoted(text)} could have the month or the day first; write it as YYYY-MM-DD")
+    return parse_moment(text, order)
+
+
 def parse_length(text: str, unit: int | None = None) -> int:
     """`PT15M`, `15 min`, `0:15:00`, or a bare count of `unit`. Raises `ValueError` with a message for the user."""
     text = text.strip()

@@ -9,7 +9,7 @@ from gridproof.core.errors import InputError, UsageError
 
 MEGABYTE = 1024 * 1024
 MAX_BYTES = 1024 * MEGABYTE
-NAME_THE_ENCODING = "save the file as UTF-8, or name its encoding, such as --encoding cp1252"
+NAME_THE_ENCODING = "save the file as UTF-8, or name its encoding where the command can, as by --encoding cp1252"
 
 # UTF-32's marks come first, since one of them begins like UTF-16's.
 _MARKS = (

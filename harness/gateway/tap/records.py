@@ -150,7 +150,7 @@ def read_transcript(pieces: Iterable[str], name: str) -> tuple[str, Iterator[Rec
     lines = _lines(pieces)
     head: Any = parse_json(next(lines)[0], f"{name} line 1")
     check_format(head, name, FORMAT)
-    if not isinstance(head, dict) or (protocol := head.get("protocol")) not in (*OVER_HTTP, *ON_LINES):
+    if not isinstance(head, dict) or (protocol := str(head.get("protocol")).lower()) not in (*OVER_HTTP, *ON_LINES):
         raise InputError.at(f"{name} line 1", f"needs a protocol: {', '.join((*OVER_HTTP, *ON_LINES))}")
 
     def records() -> Iterator[Record]:
@@ -165,4 +165,4 @@ def read_transcript(pieces: Iterable[str], name: str) -> tuple[str, Iterator[Rec
                 raise InputError.at(place, f"is not of {protocol}")
             yield record
 
-    return str(protocol), records()
+    return protocol, records()

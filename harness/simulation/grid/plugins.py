@@ -14,6 +14,7 @@ from gridproof.adapters.operators import python_object
 from gridproof.core import registry
 from gridproof.core.errors import GridproofError, InputError, UsageError, quoted
 from gridproof.inputs.numbers import finite
+from gridproof.inputs.text import Spellings
 from gridproof.simulation.grid.assignment import Assigner
 from gridproof.simulation.grid.sources import Context, DerSource, Now, Powers
 
@@ -92,7 +93,7 @@ class ThreeMethods(DerSource):
 
 @cache
 def _registered(name: str) -> object:
-    return registry.load("der_source", name)
+    return registry.load("der_source", Spellings(registry.names("der_source")).of(name))
 
 
 def source_of(table: Mapping[str, Any], context: Context, place: str) -> DerSource:

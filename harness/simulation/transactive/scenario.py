@@ -114,8 +114,7 @@ def _start(given: datetime | date | int | str, timezone: str, place: str) -> int
     if isinstance(given, datetime) and given.tzinfo:
         given = int(given.timestamp())
     try:
-        text = str(given) + " 00:00" * (len(str(given)) == len("2009-07-20"))
-        start = given if isinstance(given, int) else time_of(text, timezone)
+        start = given if isinstance(given, int) else time_of(str(given), timezone)
     except ValueError as error:
         raise InputError.at(f"{place} start", str(error)) from error
     if not 10**6 <= start < 7 * 10**9:

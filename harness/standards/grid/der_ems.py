@@ -1,6 +1,7 @@
 """The list of DER-EMs, in the form that GridAPPS-D's tools take."""
 
 import re
+from collections.abc import Sequence
 from math import nan
 
 from gridproof.core.errors import InputError, Problem, quoted
@@ -22,14 +23,29 @@ def _phases(text: str) -> tuple[str, ...]:
     return tuple(sorted(each if each in SPLIT_PHASE else each.upper() for each in found))
 
 
+def _uncommented(comment: re.Match[str]) -> str:
+    """The header is usually a comment, and still says where the table starts and how its columns lie."""
+    is_header = sorted(filter(None, map(key, re.split(r"[,;\t|]", comment[0])))) == sorted(map(key, COLUMNS))
+    return re.sub("//|#", "", comment[0], count=1) if is_header else ""
+
+
+def _is_header(cells: Sequence[object]) -> bool:
+    return {"name", "bus"} <= {key(str(each)) for each in cells}
+
+
 def parse_der_ems(text: str, place: str) -> list[DerEm]:
     """Sorted by name."""
-    sheet = parse_csv(_COMMENT.sub("", text.replace("\r\n", "\n").replace("\r", "\n")), place)
+    sheet = parse_csv(_COMMENT.sub(_uncommented, text.replace("\r\n", "\n").replace("\r", "\n")), place)
     rows = [(number, cells) for number, cells in sheet.rows if key(str(cells[0])) not in _PREAMBLE]
+    top = next((at for at, (_, cells) in enumerate(rows) if _is_header(cells)), 0)
+    if all(sum(map(is_filled, cells)) < len(COLUMNS) - len(_OPTIONAL) for _, cells in rows[:top]):
+        del rows[:top]  # titles
     if not any(key(str(each)) == "name" for _, cells in rows[:1] for each in cells):
         rows.insert(0, (0, COLUMNS))
     elif unknown := [each for each in rows[0][1] if is_filled(each) and key(str(each)) not in map(key, COLUMNS)]:
         raise InputError.at(f"{place} line {rows[0][0]}", f"{quoted(unknown[0])} is not one of {','.join(COLUMNS)}")
+    heading = [key(str(each)) for each in rows[0][1] if is_filled(each)]
+    rows[1:] = [row for row in rows[1:] if [key(str(each)) for each in row[1] if is_filled(each)] != heading]
     problems: list[Problem] = []
     table = Table(Sheet(place, "", rows, sheet.usual_mark), {c: c for c in COLUMNS}, problems, _OPTIONAL)
     found: dict[str, DerEm] = {}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridproof.core.errors import InputError, Problem, quoted
-from gridproof.inputs.dates import parse_moment
+from gridproof.inputs.dates import looks_like_a_time, parse_moment
 from gridproof.inputs.delimited import parse_csv, stream_csv
 from gridproof.inputs.numbers import parse_number
 from gridproof.inputs.sources import Source
@@ -166,7 +166,7 @@ def read_frequencies(source: Source) -> list[tuple[int, float]]:
     _, rows = stream_csv(source.pieces(), source.name)
     found: list[tuple[int, float]] = []
     for number, cells in rows:
-        if not found and not tidy(cells[0])[:1].isdigit():
+        if not (found or tidy(cells[0])[:1].isdigit() or looks_like_a_time(tidy(cells[0]))):
             continue
         try:
             if sum(map(is_filled, cells)) != 2:

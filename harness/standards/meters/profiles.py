@@ -142,6 +142,6 @@ def read_profile(name: str) -> RegisterMap | JsonMap:
     )
     check_format(document := parse_toml(text, name), name)
     kinds: Mapping[object, type[RegisterMap | JsonMap]] = {"modbus": RegisterMap, "json": JsonMap}
-    if not (kind := kinds.get(str(document.get("protocol")))):
+    if not (kind := kinds.get(str(document.get("protocol")).lower())):
         raise InputError.at(f"{name} protocol", 'must be "modbus" or "json"')
     return validated(kind, document, name)

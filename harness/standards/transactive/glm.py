@@ -9,8 +9,10 @@ from pathlib import Path, PureWindowsPath
 from zoneinfo import ZoneInfo
 
 from gridproof.core.errors import InputError, quoted
-from gridproof.inputs.numbers import parse_number
+from gridproof.inputs.dates import DateOrder, date_order, looks_like_a_time, parse_written_moment
+from gridproof.inputs.numbers import decimal_marks, parse_number
 from gridproof.inputs.sources import Source
+from gridproof.inputs.times import SECOND
 from gridproof.standards.transactive.schedules import Series, rules_of, utc_offset
 
 _TOKEN = re.compile(r"""//[^\n]*|\#[^\n]*|[{};\n]|(?:"[^"\n]*"|'[^'\n]*'|/(?!/)|[^{};\n/\#])+""")
@@ -124,10 +126,12 @@ def _names(timezone: str, year: int) -> set[str | None]:
     return {datetime(year, month, 15, tzinfo=zone).tzname() for month in (1, 7)} | {f"{usual}ST", f"{usual}DT"}
 
 
-def time_of(text: str, timezone: str) -> int:
+def time_of(text: str, timezone: str, order: DateOrder | None = None) -> int:
     """With the name of its zone, such as EST or EDT; or else on the local clock. Raises `ValueError`."""
     if not (found := _STAMP.fullmatch(text.strip())):
-        raise ValueError(f"{quoted(text)} is not a time such as 2009-07-20 00:00:00")
+        moment = parse_written_moment(text.strip(), order)
+        plain = datetime.fromtimestamp((moment.wall - (moment.offset or 0)) // SECOND, UTC)
+        return time_of(f"{plain:%Y-%m-%d %H:%M:%S}" + " UTC" * (moment.offset is not None), timezone)
     year, month, day, hour, minute, second = (int(each or 0) for each in found.groups()[:6])
     wall = int(datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp())
     if found[7] in ("UTC", "GMT"):
@@ -145,17 +149,20 @@ def time_of(text: str, timezone: str) -> int:
 def read_player(source: Source, timezone: str) -> Series:
     """Lines of a time, or a step such as +5m, and a value."""
     times, values = list[int](), list[float]()
-    for number, line in enumerate("".join(source.pieces()).splitlines(), 1):
-        if not (line := line.strip()).strip(",;") or line.startswith("#") or (not times and line[0].isalpha()):
+    lines = [each.replace('"', "").strip().rstrip(",;") for each in "".join(source.pieces()).splitlines()]
+    cells = [[each.strip() for each in (*re.split(r"[,;\t]", line, maxsplit=1), "")] for line in lines]
+    order, marks = date_order(each[0] for each in cells), decimal_marks(each[1] for each in cells)
+    mark = marks.pop() if len(marks) == 1 else None
+    for number, (line, (stamp, value, *_)) in enumerate(zip(lines, cells, strict=True), 1):
+        if not line or line.startswith("#") or (not times and line[0].isalpha() and not looks_like_a_time(stamp)):
             continue
         try:
-            stamp, value = [*re.split(r"[,;\t]", line.replace('"', "").rstrip(",;"), maxsplit=1), ""][:2]
-            step = re.fullmatch(r"\+([0-9]{1,9})([smhd])", stamp.strip()) if times else None
-            time = times[-1] + int(step[1]) * _STEPS[step[2]] if step else time_of(stamp, timezone)
+            step = re.fullmatch(r"\+([0-9]{1,9})([smhd])", stamp) if times else None
+            time = times[-1] + int(step[1]) * _STEPS[step[2]] if step else time_of(stamp, timezone, order)
             if times and time < times[-1]:
                 raise ValueError("its time is before that of the line above")
             times.append(time)
-            values.append(parse_number(value := value.strip(), "," if ";" in line and "," in value else "."))
+            values.append(parse_number(value, mark if re.match(r"[^,]*[;\t]", line) else "."))
         except ValueError as error:
             raise InputError.at(f"{source.name} line {number}", str(error)) from error
     if not times:
