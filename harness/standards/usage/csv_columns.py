@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from gridproof.inputs.text import key, tidy
@@ -143,6 +144,7 @@ class Columns:
         return bool(timed and self.figures)
 
 
+@lru_cache(256)  # it is asked of every row
 def flow_in(text: str) -> Flow | None:
     words = set(_words(text))
     return next((flow for flow, names in _FLOWS.items() if words & set(names.split())), None)

@@ -36,6 +36,8 @@ def header_in(sheet: Sheet) -> bool:
 
 def _bare(text: str) -> str:
     """A sum of money as a number."""
+    if text.replace(".", "").isdigit():
+        return text
     text = _MONEY.sub("", text).strip()
     return f"-{text[1:-1].strip()}" if text[:1] + text[-1:] == "()" else re.sub(r"^([+−-])\s+", r"\1", text)
 
