@@ -2,12 +2,13 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from dataclasses import replace
 from pathlib import Path
 from ssl import SSLContext
 
 from gridproof.adapters.exchanges import Poster, posting
+from gridproof.adapters.tasks import alongside
 from gridproof.core.clock import Clock, wait_for
 from gridproof.core.errors import BadAnswer, ErrorAnswer, Unreachable, UsageError
 from gridproof.core.files import write_text
@@ -110,10 +111,5 @@ async def http_link(
     target: Target, clock: Clock, timeout: float, transcript: Transcript, tls: SSLContext | None = None
 ) -> AsyncIterator[Link]:
     async with posting(clock, keep_alive=False) as poster:
-        running = asyncio.create_task((link := HttpLink(target, poster, clock, timeout, transcript, tls)).run())
-        try:
+        async with alongside((link := HttpLink(target, poster, clock, timeout, transcript, tls)).run()):
             yield link
-        finally:
-            running.cancel()
-            with suppress(asyncio.CancelledError):
-                await running

@@ -2,13 +2,14 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Collection, Sequence
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from dataclasses import replace
 
 from gridproof.adapters.grid.links import Link
 from gridproof.adapters.openadr2.reporting import Offer
 from gridproof.adapters.openadr2.tls import Credentials
 from gridproof.adapters.openadr2.vtn import Member, Vtn
+from gridproof.adapters.tasks import alongside
 from gridproof.core.clock import Clock, wait_for
 from gridproof.core.errors import Unreachable
 from gridproof.core.target import Listen
@@ -106,10 +107,5 @@ async def openadr_link(
     listen: Listen, clock: Clock, credentials: Credentials | None, groups: Collection[int]
 ) -> AsyncIterator[Link]:
     async with (vtn := _Operator(clock, credentials, groups)).serving(listen) as url:
-        running = asyncio.create_task((link := OpenAdrLink(url, vtn)).run())
-        try:
+        async with alongside((link := OpenAdrLink(url, vtn)).run()):
             yield link
-        finally:
-            running.cancel()
-            with suppress(asyncio.CancelledError):
-                await running

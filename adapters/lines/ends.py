@@ -9,6 +9,7 @@ from itertools import count
 
 from gridproof.adapters.lines.line import Framing, Line
 from gridproof.adapters.lines.ports import IN_PROCESS, Stream
+from gridproof.adapters.tasks import end_all
 from gridproof.core.clock import Clock, SimulatedClock
 from gridproof.core.errors import Unreachable, UsageError
 from gridproof.core.target import Listen
@@ -34,9 +35,7 @@ class _Tasks:
         task.add_done_callback(self._tasks.discard)
 
     async def stop(self) -> None:
-        for each in self._tasks:
-            each.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
+        await end_all(self._tasks)
 
 
 class _Wire(Line):

@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager, contextmanager
 from typing import Any
 from uuid import uuid4
 
+from gridproof.adapters.tasks import end_all
 from gridproof.core.finding import Json
 from gridproof.standards.mv.agents import AGENTS, REQUESTER, Message, reply_to
 
@@ -57,6 +58,4 @@ async def agents_on(bus: Bus) -> AsyncIterator[None]:
         await asyncio.sleep(0)  # so that they have subscribed
         yield
     finally:
-        for each in tasks:
-            each.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        await end_all(tasks)

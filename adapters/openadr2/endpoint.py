@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from gridproof.adapters.exchanges import Link, Poster, posting
 from gridproof.adapters.openadr2.tls import Credentials
+from gridproof.adapters.tasks import end_all
 from gridproof.core.clock import Clock
 from gridproof.core.errors import BadAnswer, Unreachable
 from gridproof.standards.http import Half, media_type
@@ -64,9 +65,7 @@ class Endpoint:
             try:
                 yield
             finally:
-                for task in self._tasks:
-                    task.cancel()
-                await asyncio.gather(*self._tasks, return_exceptions=True)
+                await end_all(self._tasks)
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         def ended(task: asyncio.Task[None]) -> None:

@@ -21,7 +21,6 @@ from gridproof.standards.openadr2.parts import (
     NONCOMPLIANT,
     NOT_REGISTERED,
     OK,
-    EventResponse,
     Outcome,
     Period,
     Report,
@@ -216,12 +215,6 @@ class Ven(Endpoint):
                     self.forget()
                 return answer
         return report_answer(self.source, self.sink, message)
-
-    def answer_again(self, event_id: str, opt_type: str) -> None:
-        held = self.diary.held[event_id]
-        held.opt_type = opt_type
-        response = EventResponse(OK, None, held.request_id, event_id, held.event.modification, opt_type)
-        self.send(m.CreatedEvent(Outcome(), [response]))
 
     def _opt(self, opt_type: str, resource_ids: Sequence[str]) -> m.CreateOpt:
         target, now = Target(resource_ids=list(resource_ids)), self.clock.now()

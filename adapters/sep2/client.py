@@ -4,7 +4,7 @@ import asyncio
 import ssl
 from collections import deque
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import count
@@ -17,6 +17,7 @@ from gridproof.adapters.sep2.reporter import USUAL_RATE, Equipment, Reporter
 from gridproof.adapters.sep2.schedule import Schedule
 from gridproof.adapters.sep2.tls import Credentials
 from gridproof.adapters.sep2.utility import ENTERPRISE
+from gridproof.adapters.tasks import alongside
 from gridproof.core.clock import Clock, wait_for
 from gridproof.core.errors import BadAnswer, Unreachable, UsageError
 from gridproof.core.finding import Json
@@ -218,14 +219,8 @@ class Client:
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
-        async with self.opened():
-            running = asyncio.create_task(self.run())
-            try:
-                yield
-            finally:
-                running.cancel()
-                with suppress(asyncio.CancelledError):
-                    await running
+        async with self.opened(), alongside(self.run()):
+            yield
 
     def controls(self, lfdi: int) -> dict[str, Json]:
         """The modes that are in effect."""

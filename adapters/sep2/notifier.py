@@ -13,6 +13,7 @@ from gridproof.adapters.exchanges import Poster
 from gridproof.adapters.http_server import is_loopback
 from gridproof.adapters.sep2.store import Caller, Store
 from gridproof.adapters.sep2.views import WHOLE, View
+from gridproof.adapters.tasks import end_all
 from gridproof.core.clock import Clock
 from gridproof.core.errors import BadAnswer, Unreachable
 from gridproof.standards.http import Call, Half
@@ -56,9 +57,7 @@ class Notifier:
 
     async def stop(self) -> None:
         self._poster = None
-        for each in self._tasks:
-            each.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
+        await end_all(self._tasks)
 
     def may_call(self, url: str, peer: str) -> bool:
         scheme, host, _ = origin(url) or ("", "", 0)

@@ -19,8 +19,9 @@ from support.servers import free_address, process
 EXAMPLES = outside.ROOT / "docs/examples"
 
 
-def test_an_event_of_openleadr_reaches_py20305_and_so_does_its_cancellation(tmp_path):
+def test_an_event_of_openleadr_reaches_py20305_and_so_does_its_cancellation(tmp_path, monkeypatch):
     outside.package("py20305")
+    monkeypatch.chdir(tmp_path)  # it keeps a history in the current folder
     for each in sep2_certificates():
         each.write(tmp_path)
     lfdi, client = (

@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Generic, TypeVar
 
+from gridproof.adapters.tasks import end_all
 from gridproof.core.errors import BadAnswer, GridproofError, UsageError
 from gridproof.gateway.config import FaceSettings
 from gridproof.gateway.logs import tell
@@ -125,5 +126,4 @@ class Face(Generic[S]):
         try:
             yield
         finally:
-            task.cancel()
-            await asyncio.gather(task, return_exceptions=True)
+            await end_all([task])

@@ -8,6 +8,7 @@ from ssl import SSLContext
 
 import h11
 
+from gridproof.adapters.tasks import end_all
 from gridproof.core.clock import Clock
 from gridproof.core.errors import UsageError
 from gridproof.core.target import Listen
@@ -144,6 +145,4 @@ async def relaying(
         yield f"http{'s' if near else ''}://{Listen(listen.host, server.sockets[0].getsockname()[1])}"
     finally:
         server.close()
-        for each in tasks:
-            each.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        await end_all(tasks)

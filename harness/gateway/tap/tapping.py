@@ -15,6 +15,7 @@ from gridproof.adapters.lines.line import Framing, Line
 from gridproof.adapters.meters import c1218, cta2045, iec62056, modbus, p1
 from gridproof.adapters.openadr2 import tls as openadr_tls
 from gridproof.adapters.sep2 import tls as sep2_tls
+from gridproof.adapters.tasks import end_all
 from gridproof.core.clock import Clock
 from gridproof.core.errors import UsageError
 from gridproof.core.target import Listen
@@ -95,5 +96,4 @@ async def on_lines(
         try:
             yield name, task
         finally:
-            task.cancel()
-            await asyncio.gather(task, return_exceptions=True)
+            await end_all([task])

@@ -10,7 +10,6 @@ from gridproof.standards.meters.frames import Frame, stray
 from gridproof.standards.meters.requirements import IEC
 
 STX, ETX, ACK = b"\x02", b"\x03", b"\x06"
-BREAK = b"\x01B0\x03q"
 SPEEDS = dict(zip("0123456", (300, 600, 1200, 2400, 4800, 9600, 19_200), strict=True))
 _OF_MODE_B = dict(zip("ABCDEF", list(SPEEDS.values())[1:], strict=True))
 MOST_REACTION, LONGEST = 1.5, 262_144

@@ -73,7 +73,6 @@ class Ven(Peer):
         """Takes the place of our TLS in each new handshake."""
         self.handshakes = 0
         self._heard_at = self._given_up_at = 0.0
-        self._pushing = False
         self._client_tls = self.credentials.context(server=False, ciphers=ANY_CIPHER) if self.credentials else None
 
     def server_context(self) -> ssl.SSLContext | None:
