@@ -110,6 +110,8 @@ class HttpLink(Link):
 async def http_link(
     target: Target, clock: Clock, timeout: float, transcript: Transcript, tls: SSLContext | None = None
 ) -> AsyncIterator[Link]:
-    async with posting(clock, keep_alive=False) as poster:
-        async with alongside((link := HttpLink(target, poster, clock, timeout, transcript, tls)).run()):
-            yield link
+    async with (
+        posting(clock, keep_alive=False) as poster,
+        alongside((link := HttpLink(target, poster, clock, timeout, transcript, tls)).run()),
+    ):
+        yield link

@@ -106,6 +106,8 @@ class OpenAdrLink(Link):
 async def openadr_link(
     listen: Listen, clock: Clock, credentials: Credentials | None, groups: Collection[int]
 ) -> AsyncIterator[Link]:
-    async with (vtn := _Operator(clock, credentials, groups)).serving(listen) as url:
-        async with alongside((link := OpenAdrLink(url, vtn)).run()):
-            yield link
+    async with (
+        (vtn := _Operator(clock, credentials, groups)).serving(listen) as url,
+        alongside((link := OpenAdrLink(url, vtn)).run()),
+    ):
+        yield link
