@@ -25,6 +25,7 @@ def compare(
 
     from gridproof.cli.outputs import Outputs
     from gridproof.core.comparison import Change, compared
+    from gridproof.reports.result_html import html_text
     from gridproof.reports.result_in import read_result
     from gridproof.reports.result_json import result_document
 
@@ -37,22 +38,21 @@ def compare(
     changed = sorted(
         ((id, e) for id, e in changes.items() if e is not Change.SAME), key=lambda e: list(Change).index(e[1])
     )
-    if changed:
-        terminal.table(
-            ("change", "case", "was", "is"),
-            [(e, id, was.get(id, "not run"), now.get(id, "not run")) for id, e in changed],
-        )
+    rows = [(e, id, was.get(id, "not run"), now.get(id, "not run")) for id, e in changed]
+    if rows:
+        terminal.table(("change", "case", "was", "is"), rows)
     terminal.findings(result)
     terminal.say()
     for what in (each for each in ("seed", "options", "target") if getattr(before, each) != getattr(after, each)):
         terminal.say(f"note: the {what} was {getattr(before, what)}, and is {getattr(after, what)}", "faint")
     counts = Counter(changes.values())
-    terminal.say(
-        f"{counted(len(changes), 'case')}: " + ", ".join(f"{counts[e]} {e}" for e in Change if counts[e]), "strong"
-    )
+    said = f"{counted(len(changes), 'case')}: " + ", ".join(f"{counts[e]} {e}" for e in Change if counts[e])
+    terminal.say(said, "strong")
     if result.no_verdict:
-        terminal.say(f"The new run has no verdict: {result.no_verdict}", "warn")
-    outputs.write(result, result_document(result) | {"changes": {id: str(each) for id, each in changed}})
+        terminal.say(lacking := f"The new run has no verdict: {result.no_verdict}", "warn")
+        said += f". {lacking}"
+    document = result_document(result) | {"changes": {id: str(each) for id, each in changed}}
+    outputs.write(result, document, lambda: html_text(result, rows, said))
     raise typer.Exit(result.exit_status)
 
 

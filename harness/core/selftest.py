@@ -29,8 +29,11 @@ async def run_against_device(
     clock = SkippingClock(time.time()) if suite.device.keeps_time else RealClock()
     device = fault.make() if fault else suite.device.make()
     # The device's address lasts only as long as this run; as a command, it can be started again at any time.
-    again = f"gridproof serve {suite.device.name} --stdio" + (f" --fault {fault.name}" if fault else "")
-    arguments = ("--listen" if suite.listens else "--target", again if isinstance(device, AnswersOnce) else "ADDRESS")
+    is_command = isinstance(device, AnswersOnce)
+    again = (
+        f"gridproof serve {suite.device.name}" + " --stdio" * is_command + (f" --fault {fault.name}" if fault else "")
+    )
+    arguments = ("--listen" if suite.listens else "--target", again if is_command else "ADDRESS")
     with suite.rehearsal(select([case.id for case in suite.cases], keyword)) as options:
         if isinstance(device, TakesOptions):
             device.configure(options)
@@ -48,7 +51,8 @@ async def run_against_device(
             result = await run_suite(suite, bench, keyword, progress)
     if result.incomplete == INTERRUPTED:
         raise asyncio.CancelledError
-    return result
+    hint = f"  # the device is: {again}" * (not is_command)
+    return replace(result, cases=tuple(replace(e, repeat=e.repeat and e.repeat + hint) for e in result.cases))
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,7 @@
 """The HTML report of a result."""
 
 import json
+from collections.abc import Sequence
 
 from gridproof.core.errors import counted
 from gridproof.core.result import RunResult
@@ -37,7 +38,8 @@ FOR_CASES = {
 """What `templates/case.html` needs."""
 
 
-def html_text(result: RunResult) -> str:
+def html_text(result: RunResult, changes: Sequence[Sequence[str]] | None = None, headline: str = "") -> str:
+    """A comparison has a headline of its own, and rows of the change, the case, what it was and what it is."""
     return render_page(
         "result",
         "case",
@@ -45,7 +47,8 @@ def html_text(result: RunResult) -> str:
         cases=sorted(result.cases, key=lambda case: _GRAVEST_FIRST.index(case.verdict)),
         anchors={case.id: f"case-{number}" for number, case in enumerate(result.cases, start=1)},
         coverage=result.coverage,
-        conclusion=conclusion(result),
+        conclusion=headline or conclusion(result),
+        changes=changes,
         options=json.dumps(dict(result.options), default=str, ensure_ascii=False) if result.options else "",
         **FOR_CASES,
     )

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
+from lxml import html
 from playwright.sync_api import sync_playwright
 
 from gridproof.reports.result_in import result_from
@@ -44,6 +45,20 @@ def test_what_changed(gridproof, old, new, change, statuses):
     files = [result(f"{n}.json", other="pass", **{"x": each} if each else {}) for n, each in enumerate((old, new))]
     plain, strict = (gridproof("report", "compare", *files, "--json", "-", *flags) for flags in ((), ["--strict"]))
     assert (plain.json["changes"].get("x"), (plain.status, strict.status)) == (change, statuses)
+
+
+def test_the_page_of_a_comparison_leads_with_what_changed(gridproof):
+    old, new = result("o", a="fail", b="pass", c="fail", d="pass"), result("n", a="pass", b="fail", c="fail")
+    gridproof("report", "compare", old, new, "--html", "c.html")
+    page = html.parse("c.html").getroot()
+    assert [[each.text_content() for each in row] for row in page.xpath("//*[@id='changes']/tbody/tr")] == [
+        ["broke", "b", "pass", "fail"],
+        ["no longer judged", "d", "pass", "not run"],
+        ["fixed", "a", "fail", "pass"],
+        ["still wrong", "c", "fail", "fail"],
+    ]
+    assert "1 broke" in page.get_element_by_id("conclusion").text
+    assert "in the baseline" not in page.text_content()
 
 
 def test_what_cannot_be_compared(gridproof):

@@ -27,6 +27,6 @@ function reveal(hash) {
 }
 
 document.querySelector(".filters").addEventListener("input", filter);
-document.getElementById("coverage").addEventListener("click", event => reveal(event.target.hash));
+document.querySelector("main").addEventListener("click", event => reveal(event.target.hash));
 filter();
 reveal(location.hash);
