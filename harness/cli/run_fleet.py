@@ -15,7 +15,7 @@ from gridproof.cli.fleet import Fleet, stamp
 from gridproof.cli.stopping import run_until_stopped
 from gridproof.core import registry
 from gridproof.core.bench import new_seed
-from gridproof.core.errors import InputError, UsageError, quoted
+from gridproof.core.errors import InputError, UsageError, counted, quoted
 from gridproof.core.masking import Masker
 from gridproof.core.result import RunResult
 from gridproof.core.runner import run_suite
@@ -46,9 +46,15 @@ def label_of(target: str) -> str:
         return target.rpartition("@")[2].partition("?")[0]
 
 
+def _cell(line: str) -> str:
+    """A spreadsheet pads a column with separators, and quotes what has a space or a separator."""
+    text = tidy(tidy(line).strip(",; \t"))
+    return text[1:-1].replace('""', '"') if re.fullmatch(r'"(?:[^"]|"")*"', text) else text
+
+
 def _listed(path: Path) -> Iterator[tuple[str, str]]:
     """A name for each, and what `--target` would be."""
-    lines = [tidy(each) for each in read_settings(path).splitlines()]
+    lines = [_cell(each) for each in read_settings(path).splitlines()]
     targets = [each for each in lines if each and not each.startswith("#")]
     if twice := [each for each, count in Counter(targets).items() if count > 1]:
         raise InputError.at(str(path), f"has the target {quoted(label_of(twice[0]))} twice")
@@ -103,7 +109,7 @@ def run_fleet(
     if not (targets := [(each, each) for each in config.targets] if is_config else list(_listed(path))):
         raise InputError.at(str(path), "names no target")
     flags = replace(flags, seed=fleet.seed(config.run.seed if flags.seed is None else flags.seed, new_seed()))
-    terminal.say(f"{suite} against the {len(targets)} targets of {path}, seed {flags.seed}", "strong")
+    terminal.say(f"{suite} against {counted(len(targets), 'target')} of {path}, seed {flags.seed}", "strong")
     jobs = []
     for name, target in targets:
         named, own = config.targets.get(target), replace(flags, target=target)

@@ -67,6 +67,13 @@ def test_each_target_has_its_own_verdict(gridproof, targets):
     ]
 
 
+def test_a_list_that_a_spreadsheet_has_saved(gridproof):
+    with servers.vendor(lambda row: row) as url:
+        Path("t.csv").write_text(f'# targets;;\r\n{url};;\r\n;;\r\n"{url}?a=1,2";;\r\n', "utf-16")
+        ran = gridproof("run", "fsgim", "--targets", "t.csv", "-k", "one-load", "--workers", 1, "--json", "-")
+    assert ([each["target"] for each in ran.json["parts"]], ran.status) == ([url, f"{url}?a=1,2"], 0)
+
+
 def test_an_interrupted_run_is_resumed_and_a_new_one_is_not(gridproof):
     asked, release = [], threading.Event()
 
