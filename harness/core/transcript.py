@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
-from gridproof.core.errors import shorten
+from gridproof.core.errors import counted, shorten
 
 if TYPE_CHECKING:  # it imports asyncio, which commands that only read files have no use for
     from gridproof.core.clock import Clock
@@ -70,7 +70,10 @@ class Transcript:
         """The messages since the last call."""
         messages = tuple(self._messages)
         if dropped := self._recorded - len(messages):
-            messages = (Message(messages[0].time, Direction.NOTE, f"{dropped} earlier messages", "", 0), *messages)
+            messages = (
+                Message(messages[0].time, Direction.NOTE, counted(dropped, "earlier message"), "", 0),
+                *messages,
+            )
         self._messages.clear()
         self._recorded = 0
         return messages
