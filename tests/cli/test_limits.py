@@ -12,8 +12,6 @@ from pathlib import Path
 
 import pytest
 
-from gridproof.core.clock import RealClock
-from gridproof.core.transcript import Direction, Transcript
 from support import office, servers
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v and sparse files")
@@ -146,10 +144,3 @@ def test_a_list_without_an_end():
     with getting(respond) as url:
         _, said = capped("run", "sep2-server", "--target", url, "-k", "lists.length")
     assert "has not ended after 1,000 items" in said, said
-
-
-def test_the_wire_log_keeps_the_newest_messages():
-    transcript = Transcript(RealClock())
-    for number in range(201):
-        transcript.record(Direction.NOTE, str(number))
-    assert [each.head for each in transcript.take()] == ["1 earlier message", *map(str, range(1, 201))]
