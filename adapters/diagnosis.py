@@ -133,7 +133,7 @@ def _of_reply(call: Call) -> Iterator[Step]:
     except (KeyError, ValueError, OverflowError):
         return
     yield Step(
-        "clock", f"its clock is {skew:+.0f} s from ours", "set both right: events go by them" * (abs(skew) > _SKEW)
+        "clock", f"its clock is {round(skew):+} s from ours", "set both right: events go by them" * (abs(skew) > _SKEW)
     )
 
 
