@@ -66,7 +66,7 @@ class Historian:
 def open_historian(path: Path) -> Iterator[Historian]:
     """It is made if it is not there."""
     try:
-        with closing(sqlite3.connect(path, _PATIENCE, isolation_level=None)) as connection:
+        with closing(sqlite3.connect(path, timeout=_PATIENCE, isolation_level=None)) as connection:
             with (historian := Historian(connection)).transaction():
                 if not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
                     for each in _SCHEMA:

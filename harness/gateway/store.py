@@ -230,7 +230,7 @@ def _prepare(connection: sqlite3.Connection, name: str, megabytes: float | None)
 def open_store(path: Path | None, megabytes: float | None = None) -> Iterator[Store]:
     """It is made if it is not there. None is in memory."""
     try:
-        with closing(sqlite3.connect(path or ":memory:", _PATIENCE, isolation_level=None)) as connection:
+        with closing(sqlite3.connect(path or ":memory:", timeout=_PATIENCE, isolation_level=None)) as connection:
             _prepare(connection, str(path), megabytes)
             yield Store(connection)
     except sqlite3.Error as error:
@@ -241,7 +241,7 @@ def open_store(path: Path | None, megabytes: float | None = None) -> Iterator[St
 def sole_user(path: Path) -> Iterator[None]:
     """SQLite's lock works on every system, and ends with the process."""
     try:
-        lock = sqlite3.connect(f"{path}-lock", 0, isolation_level=None)
+        lock = sqlite3.connect(f"{path}-lock", timeout=0, isolation_level=None)
     except sqlite3.Error as error:
         raise UsageError(f"cannot write {path}: is its folder there?") from error
     with closing(lock):

@@ -2,6 +2,7 @@ import asyncio
 import signal
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -158,7 +159,9 @@ def test_the_source_is_off_after_a_silent_meter_its_own_error_and_a_crash_of_our
 
 
 @pytest.mark.parametrize("signals", [[signal.SIGINT], [signal.SIGTERM], [signal.SIGHUP], [signal.SIGINT] * 3])
-def test_the_source_is_off_after_signals(tmp_path, signals):
+def test_the_source_is_off_after_signals(tmp_path, request, signals):
+    # Under nohup, the child would inherit that SIGHUP is ignored.
+    request.addfinalizer(partial(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, signal.SIG_DFL)))
     with meters.running(made := Bench()) as started:
         command = [*GRIDPROOF, "run", "meter-accuracy", "--target", started.target.address, *flags(started.options)]
         with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
@@ -168,7 +171,10 @@ def test_the_source_is_off_after_signals(tmp_path, signals):
             for each in signals:
                 child.send_signal(each)
                 time.sleep(0.0005)
-            child.wait(30)
+            try:
+                child.wait(30)
+            finally:
+                child.kill()
         time.sleep(0.1)
         assert (was_on, made.source.is_on, child.returncode != 0) == (True, False, True)
 
