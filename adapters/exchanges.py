@@ -15,7 +15,7 @@ from aiohttp import web
 from yarl import URL
 
 from gridproof.core.clock import Clock, in_flight
-from gridproof.core.errors import BadAnswer, NoAnswer, Unreachable, UsageError
+from gridproof.core.errors import BadAnswer, NoAnswer, Unreachable
 from gridproof.core.target import Listen
 from gridproof.inputs.text import MEGABYTE
 from gridproof.standards.http import LARGEST_BODY, Call, Half, unpacked
@@ -142,13 +142,10 @@ async def answering(
         return _response(exchange, clock.now())
 
     general = web.Server(serve, access_log=None, keepalive_timeout=IDLE_SECONDS)
-    try:
-        with in_flight(clock):
-            server = await asyncio.get_running_loop().create_server(
-                front(general), listen.host, listen.port, ssl=tls, backlog=1024
-            )
-    except OSError as error:
-        raise UsageError(f"cannot listen on {listen}: {error.strerror or error}") from error
+    with listen.binding(), in_flight(clock):
+        server = await asyncio.get_running_loop().create_server(
+            front(general), listen.host, listen.port, ssl=tls, backlog=1024
+        )
     try:
         yield f"http{'s' if tls else ''}://{Listen(listen.host, server.sockets[0].getsockname()[1])}"
     finally:

@@ -55,10 +55,8 @@ async def serving(
     runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.5, handler_cancellation=True)
     await runner.setup()
     try:
-        try:
+        with listen.binding():
             await web.TCPSite(runner, listen.host, listen.port, ssl_context=tls).start()
-        except OSError as error:
-            raise UsageError(f"cannot listen on {listen}: {error.strerror or error}") from error
         yield f"http{'s' if tls else ''}://{Listen(listen.host, runner.addresses[0][1])}/"
     finally:
         await runner.cleanup()

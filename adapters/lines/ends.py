@@ -11,7 +11,7 @@ from gridproof.adapters.lines.line import Framing, Line
 from gridproof.adapters.lines.ports import IN_PROCESS, Stream
 from gridproof.adapters.tasks import end_all
 from gridproof.core.clock import Clock, SimulatedClock
-from gridproof.core.errors import Unreachable, UsageError
+from gridproof.core.errors import Unreachable
 from gridproof.core.target import Listen
 
 Run = Callable[[Line], Awaitable[None]]
@@ -82,12 +82,10 @@ async def _listening(tasks: _Tasks, framing: Framing, clock: Clock, listen: List
             super().connection_lost(error)
             streams.discard(self)
 
-    try:
+    with listen.binding():
         server = await asyncio.get_running_loop().create_server(
             lambda: Served("a client", framing, clock), listen.host, listen.port
         )
-    except OSError as error:
-        raise UsageError(f"cannot listen on {listen}: {error.strerror or error}") from error
     try:
         yield f"{scheme}://{Listen(listen.host, server.sockets[0].getsockname()[1])}"
     finally:

@@ -2,11 +2,9 @@
 
 import hashlib
 import json
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import quote
@@ -27,20 +25,7 @@ Results = Annotated[
     Path | None, Option("-o", "--output", metavar="FOLDER", help="Keep each job's result there as it ends.")
 ]
 Resume = Annotated[bool, Option("--resume", help="Do only the jobs that have no result in that folder yet.")]
-FORMAT, _HEAD, _INTERRUPTED = 1, "fleet.json", "the run was interrupted"
-
-
-@contextmanager
-def _stoppable() -> Iterator[None]:
-    """SIGTERM ends the block as Ctrl-C does."""
-    is_main = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
-    try:
-        with suppress(KeyboardInterrupt):
-            yield
-    finally:
-        if is_main:
-            signal.signal(signal.SIGTERM, before)
+FORMAT, _HEAD = 1, "fleet.json"
 
 
 def stamp(*paths: Path | None) -> list[object]:
@@ -98,7 +83,9 @@ class Fleet:
         from gridproof import __version__
         from gridproof.adapters.jobs.dispatch import backend_for, outcomes
         from gridproof.adapters.jobs.job import Outcome
+        from gridproof.cli.stopping import sigterm_as_ctrl_c
         from gridproof.core.files import write_text
+        from gridproof.core.runner import INTERRUPTED
         from gridproof.reports.result_json import json_text
 
         keys = {
@@ -115,7 +102,7 @@ class Fleet:
         left = [job for job, _ in jobs if job.name not in found]
         for stale in filter(None, (self._file(each.name) for each in left)):
             stale.unlink(missing_ok=True)
-        with _stoppable(), backend_for(self._scheduler, self._workers) as backend:
+        with sigterm_as_ctrl_c(), suppress(KeyboardInterrupt), backend_for(self._scheduler, self._workers) as backend:
             terminal.status(f"{len(found)}/{len(jobs)} running")
             for job, outcome in outcomes(left, backend):
                 document = json.loads(outcome.text) if not outcome.trouble else None
@@ -136,4 +123,4 @@ class Fleet:
                 + ("--resume goes on from here" if self._folder else "with -o FOLDER, a run can be resumed"),
                 "warn",
             )
-        return {job.name: found.get(job.name) or Outcome(trouble=_INTERRUPTED) for job, _ in jobs}
+        return {job.name: found.get(job.name) or Outcome(trouble=INTERRUPTED) for job, _ in jobs}

@@ -1,7 +1,6 @@
 """`gridproof simulate transactive` and `federate`."""
 
 import json as jsonlib
-import signal
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -76,6 +75,7 @@ def transactive(
     from dataclasses import replace
 
     from gridproof.cli.outputs import Outputs
+    from gridproof.cli.stopping import sigterm_as_ctrl_c
     from gridproof.core.files import STANDARD_OUTPUT, check_outputs, write_text
     from gridproof.core.requirement import ANSWERS
     from gridproof.core.result import CaseResult, RunResult
@@ -90,17 +90,13 @@ def transactive(
     given, path = read_toml(Scenario, scenario) if scenario else Scenario(), scenario or Path("the bundled case")
     outputs, started = Outputs(json, junit, html, [path]), time.time()
     check_outputs([output / each for each in _FILES], [path])
-    terminal, case, before = (
-        outputs.terminal,
-        case_of(given, path),
-        signal.signal(signal.SIGTERM, signal.default_int_handler),
-    )
+    terminal, case = outputs.terminal, case_of(given, path)
     for note in case.notes:
         terminal.say(f"note: {note}", "warn")
     try:
-        runs = _runs(given, case, path, output, terminal)
+        with sigterm_as_ctrl_c():
+            runs = _runs(given, case, path, output, terminal)
     finally:
-        signal.signal(signal.SIGTERM, before)
         terminal.status("")
     findings = [each for run in runs for each in run.findings]
     texts = report.transactive_html(str(path), case, runs, findings), json_text(report.summary(case, runs))

@@ -1,9 +1,11 @@
-"""Runs a coroutine that Ctrl-C, or a CI system's SIGTERM, cancels."""
+"""Runs work that Ctrl-C, or a CI system's SIGTERM, ends."""
 
 import asyncio
 import signal
+import threading
 import time
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from gridproof.core.errors import GridproofError
@@ -18,6 +20,18 @@ def _others() -> list[signal.Signals]:
     """A terminal that closes sends one of these. Under nohup it is ignored, and stays so."""
     known = (getattr(signal, name) for name in ("SIGHUP", "SIGQUIT", "SIGBREAK") if hasattr(signal, name))
     return [each for each in known if signal.getsignal(each) != signal.SIG_IGN]
+
+
+@contextmanager
+def sigterm_as_ctrl_c() -> Iterator[None]:
+    """For work that is no coroutine."""
+    is_main = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
+    try:
+        yield
+    finally:
+        if is_main:
+            signal.signal(signal.SIGTERM, before)
 
 
 def run_until_stopped(work: Coroutine[Any, Any, T]) -> T:

@@ -1,6 +1,7 @@
 """What is being tested, and how to reach it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -42,6 +43,14 @@ class Listen:
         if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535):
             raise UsageError(f"cannot listen on {text!r}: write HOST:PORT, such as {LOOPBACK}:8080")
         return cls(host.strip("[]") or LOOPBACK, int(port))
+
+    @contextmanager
+    def binding(self) -> Iterator[None]:
+        """Around the opening of its socket, whose failure is the user's to mend."""
+        try:
+            yield
+        except OSError as error:
+            raise UsageError(f"cannot listen on {self}: {error.strerror or error}") from error
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"

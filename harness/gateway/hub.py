@@ -12,7 +12,7 @@ from typing import Any
 
 from gridproof.core.clock import Clock
 from gridproof.core.errors import counted
-from gridproof.gateway.config import Config
+from gridproof.gateway.config import Config, Upstream
 from gridproof.gateway.faces.face import Face
 from gridproof.gateway.logs import tell
 from gridproof.gateway.model import Cargo, Event, Reading, Refused, Response, Status
@@ -194,7 +194,7 @@ class Hub:
                 self.store.note(self.clock.now(), log.trace(f"readings of {meter}", f"refused: {why}"))
 
     def tell_upstream(self, id: str, status: Status) -> None:
-        if (face := self.faces.get(id.partition("/")[0])) and hasattr(face.settings, "opt_out"):
+        if (face := self.faces.get(id.partition("/")[0])) and isinstance(face.settings, Upstream):
             opts = Status.OPTED_IN, Status.OPTED_OUT
             with self.store.transaction():  # only the last word counts, which bounds what can wait
                 self.store.drop(
@@ -206,7 +206,7 @@ class Hub:
         faces = [self.faces[name] for name, part in known.parts.items() if name in self.faces and not part.is_cancelled]
         out = {each: self.store.opted_out(id, each.name) for each in faces}
         source = self.faces.get(id.partition("/")[0])
-        if source and getattr(source.settings, "opt_out", "") == "any":
+        if source and isinstance(source.settings, Upstream) and source.settings.opt_out == "any":
             return any(out.values())
         whole = [WHOLE_FACE in out[e] or len(out[e]) >= e.devices() for e in faces if e.devices() or out[e]]
         return bool(whole) and all(whole)

@@ -54,6 +54,10 @@ class Routes:
         names = (name for name in self._faces if any(to.name == face for _, to in self.leading(name, Cargo.EVENT)))
         return [self._faces[each] for each in names]
 
+    def are_well(self, source: str) -> bool:
+        """Whether no face that gets its events has trouble."""
+        return not any(each.trouble for _, each in self.leading(source, Cargo.EVENT))
+
     def of_event(self, event: Event, log: Log) -> dict[str, Event]:
         """Each face's part of it, by the first route that has one. Raises `Refused`."""
         parts, is_wanted = dict[str, Event](), False

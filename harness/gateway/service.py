@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gridproof.core.clock import Clock
 from gridproof.core.errors import InputError, Problem, UsageError
-from gridproof.gateway.config import Config
+from gridproof.gateway.config import Config, Upstream
 from gridproof.gateway.courier import Courier
 from gridproof.gateway.hub import Hub
 from gridproof.gateway.logs import tell
@@ -55,7 +55,7 @@ def offline(config: Config, folder: Path, clock: Clock) -> Iterator[Hub]:
 
 def _cargoes(hub: Hub, face: str) -> set[Cargo]:
     settings = hub.faces[face].settings
-    return {*settings.takes, *[Cargo.RESPONSE] * hasattr(settings, "opt_out")}
+    return {*settings.takes, *[Cargo.RESPONSE] * isinstance(settings, Upstream)}
 
 
 def _bury_strays(hub: Hub) -> None:

@@ -201,7 +201,7 @@ class AsSep2Client(Face[Sep2ClientFace]):
         if not (rating := self.settings.rating):
             return None
         rated = dict(zip(("value", "multiplier"), sep2_events.fitted(rating.watts, 2**15 - 1, range(10)), strict=True))
-        is_well = not any(each.trouble for _, each in self.hub.routes.leading(self.name, Cargo.EVENT))
+        is_well = self.hub.routes.are_well(self.name)
         parts = {
             "DERCapability": {"modesSupported": rating.modes_supported, "rtgMaxW": rated, "type": _MIXED},
             "DERSettings": {"setGradW": rating.gradient, "setMaxW": rated, "updatedTime": self._began},

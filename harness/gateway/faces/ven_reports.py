@@ -34,8 +34,7 @@ class Feed(Source):
         self.offers[key] = Offer(mapping.offer_for(key, self._period), self._sample)
 
     def _status(self, key: str, time: float, seconds: int) -> p.Status:
-        below = self._face.hub.routes.leading(self._face.name, Cargo.EVENT)
-        return p.Status(online=not any(each.trouble for _, each in below))
+        return p.Status(online=self._face.hub.routes.are_well(self._face.name))
 
     def _sample(self, key: str, time: float, seconds: int) -> float | None:
         """An amount counts only for its own interval."""

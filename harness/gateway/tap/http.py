@@ -10,7 +10,6 @@ import h11
 
 from gridproof.adapters.tasks import end_all
 from gridproof.core.clock import Clock
-from gridproof.core.errors import UsageError
 from gridproof.core.target import Listen
 from gridproof.gateway.tap.records import Gap, Record
 from gridproof.standards.http import LARGEST_BODY, Call, Half, unpacked
@@ -137,10 +136,8 @@ async def relaying(
         tasks.add(task := asyncio.create_task(relay(incoming, back)))
         task.add_done_callback(tasks.discard)
 
-    try:
+    with listen.binding():
         server = await asyncio.start_server(accept, listen.host, listen.port, ssl=near)
-    except OSError as error:
-        raise UsageError(f"cannot listen on {listen}: {error.strerror or error}") from error
     try:
         yield f"http{'s' if near else ''}://{Listen(listen.host, server.sockets[0].getsockname()[1])}"
     finally:

@@ -15,7 +15,7 @@ from gridproof.standards.transactive.conduct import Conduct
 from gridproof.standards.transactive.sequence import Turn
 
 Exchange = Callable[[bytes], bytes]
-"""Given the time of the experiment, and a request."""
+"""Gives the answer to a request."""
 
 
 class Failed(GridproofError):

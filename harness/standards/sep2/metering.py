@@ -17,7 +17,7 @@ from gridproof.standards.usage.model import VARH, WH, Flow, Reading, Sensor, Ser
 DELTA, SUMMATION, REVERSE, WATT_HOURS, WATTS = 4, 9, 19, 72, 38
 _UNITS = {WATT_HOURS: WH, 73: VARH}
 _FLOWS = {1: Flow.IMPORT, REVERSE: Flow.EXPORT}
-PHASES = {128: "A", 129: "A", 64: "B", 65: "B", 32: "C", 33: "C"}
+_PHASES = {128: "A", 129: "A", 64: "B", 65: "B", 32: "C", 33: "C"}
 _LATEST = 32_503_680_000
 
 
@@ -45,7 +45,7 @@ READING_TYPES = {
 def quantity_of(type: Resource) -> tuple[str, int] | None:
     """The quantity of a meter's reading that a ReadingType stands for, and its sign. None for any other."""
     how, unit, is_reverse = type["accumulationBehaviour"], type["uom"], type["flowDirection"] == REVERSE
-    phase = {"A": "_l1", "B": "_l2", "C": "_l3"}.get(PHASES.get(type["phase"], ""), "")
+    phase = {"A": "_l1", "B": "_l2", "C": "_l3"}.get(_PHASES.get(type["phase"], ""), "")
     if (
         type["dataQualifier"] not in (None, 0, 12)
         or type["commodity"] not in (None, 0, 1, 2)
@@ -197,7 +197,7 @@ def usage_of(resources: Mapping[str, Resource], name: str, zone: Zone | None = N
         has_der |= channel.is_der
         flow = _FLOWS.get(type["flowDirection"], Flow.NET)
         sensor, sign = (
-            channel.meter._replace(channel=PHASES.get(type["phase"], ""), flow=flow),
+            channel.meter._replace(channel=_PHASES.get(type["phase"], ""), flow=flow),
             1 - 2 * (flow is Flow.EXPORT),
         )
         readings = [Reading(start * SECOND, end * SECOND, sign * amount) for start, end, amount in amounts]
